@@ -1,0 +1,52 @@
+PYTHON ?= python3
+CORES ?= all
+CASE ?= esn
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: demo setup setup-r test test-slurm test-wheel lint bench
+
+demo: $(READY)
+	$(BIN)/snakemake --cores $(CORES) --configfile config/demo.yaml
+	@echo "Open results/demo/report.html (synthetic wind)."
+
+setup: $(READY)
+
+$(READY): envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windecho needs Python 3.11 or newer: make PYTHON=/path/to/python")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r envs/requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+# rpy2 3.6.7 and newer need R 4.5, and R 4.6 needs them. Left-over parts of 3.6 break 3.5.
+setup-r: $(READY)
+	@command -v Rscript >/dev/null || { echo "Install R first (Debian: apt install r-base-dev libtirpc-dev)."; exit 1; }
+	if Rscript -e 'quit(status = getRversion() < "4.5")'; then \
+	    $(BIN)/pip install --quiet 'rpy2>=3.6.7,<3.7'; \
+	else \
+	    $(BIN)/pip uninstall --quiet --yes rpy2-rinterface rpy2-robjects && \
+	    $(BIN)/pip install --quiet rpy2==3.5.17; \
+	fi
+	Rscript envs/install.R
+	$(BIN)/python -c 'from windecho.spatial import convospat; print(convospat.version())'
+
+test: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-slurm: $(READY)
+	tests/slurm/with_cluster.sh $(BIN)/pytest -m slurm tests/slurm
+
+test-wheel: $(READY)
+	$(BIN)/pytest -m wheel tests/test_installed.py
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+bench: $(READY)
+	$(BIN)/pip install --quiet -r envs/requirements-bench.txt
+	$(BIN)/python -m benchmarks $(CASE)

@@ -1,0 +1,71 @@
+# windecho: short-term wind forecasts over a region. Without a config, this runs the demo.
+
+from snakemake.utils import min_version
+
+from windecho.flow import fingerprints
+from windecho.flow.plan import TABLES, Plan
+from windecho.methods import METHODS, headline, module_of
+
+min_version("9.20")
+
+plan = Plan(config, workflow)
+settings = plan.settings
+if workflow.is_main_process:
+    for line in plan.announcements():
+        logger.info(line)
+
+
+wildcard_constraints:
+    method="|".join(METHODS),
+    batch=r"\d+",
+    round=r"\d+",
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/ingest.smk"
+include: "workflow/rules/prepare.smk"
+include: "workflow/rules/spatial.smk"
+include: "workflow/rules/search.smk"
+include: "workflow/rules/ensemble.smk"
+include: "workflow/rules/baselines.smk"
+include: "workflow/rules/evaluation.smk"
+include: "workflow/rules/power.smk"
+include: "workflow/rules/lorenz.smk"
+include: "workflow/rules/model.smk"
+include: "workflow/rules/report.smk"
+
+
+onstart:
+    plan.lock()
+
+
+rule all:
+    default_target: True
+    input:
+        rules.report_page.output,
+        rules.paper_tables.output,
+        rules.published_table.output if settings["output"]["published"] else [],
+        [plan.result(f"forecasts/{method}.nc") for method in settings["output"]["forecasts"]],
+        # Whether the model is small enough to write unasked is known once the study is measured.
+        lambda _: (
+            rules.fitted_model.output
+            if plan.estimates(checkpoints.measure.get().output.measured).writes_model()
+            else []
+        ),
+
+
+rule ingest:
+    input:
+        rules.wind_store.output,
+
+
+rule scores:
+    input:
+        rules.score_tables.output,
+
+
+rule model:
+    input:
+        rules.fitted_model.output,

@@ -1,0 +1,153 @@
+# Every setting, with its default. A study needs only `name` and `input.files`.
+# `auto` adapts to the data, and the report says what was chosen.
+# Paths start from the folder that the study runs in.
+
+name: null # results go to results/<name>/
+seed: 0 # for every random draw
+leads: 3 # time steps to forecast ahead
+# Persistence is always scored, since skill is measured against it.
+methods: [s-esn, s-esn-plus, eof-esn, arima, frk, var, persistence]
+
+input:
+  files: [] # paths or globs: WRF output, CF NetCDF or long CSV
+  archive: null # instead of files: the folder that holds the authors' archive
+  synthetic: null # instead of files: {sites: 1000, years: 4, outline: true}
+  variables: # names in the files, where they are not found by themselves
+    speed: null
+    direction: null # that the wind blows from, in degrees
+    eastward: null
+    northward: null
+    upper_speed: null # at upper_height, for the shear
+    time: null
+    latitude: null
+    longitude: null
+    site: null
+  units: null # m/s, knots, km/h or mph; overrides what the files say
+  height: 10 # of the wind, in m above ground
+  upper_height: null # of a second wind, in m; null takes the one nearest 100 m, if any
+  missing_values: [] # fill values that the files do not declare, such as 99.9
+  max_missing: 0.4 # a site that lacks a larger share of the record is dropped
+  spin_up_hours: 0 # dropped from the start of each WRF run
+  average_to_hours: false # average finer data; an hour is stamped with its start
+
+region: # a site must meet every condition given
+  box: null # {west: 3, south: 50, east: 8, north: 54}; west above east crosses the date line
+  polygon: null # a GeoJSON file
+  land_only: false # by WRF's LANDMASK
+
+# Whole days in UTC, both ends included. With null, the last quarter of the record tests and the
+# one before validates.
+#   train: ["2016-01-01", "2017-12-31"]
+#   validation: ["2018-01-01", "2018-12-31"]
+#   test: ["2019-01-01", "2019-12-31"]
+periods: null
+
+trend: # harmonics that the record cannot resolve are left out
+  yearly: 2 # periods of a year, half a year, ...
+  daily: 3 # periods of 24, 12, 8, ... hours
+  other_hours: [] # further periods
+  drop_leap_day: false # remove 29 February
+
+knots:
+  spacing: auto # degrees; 0 makes every site a knot, as auto does for up to 200 sites
+  windy_speed: auto # m/s; sites with a higher mean are added. auto is the 98% quantile
+  windy_separation: 0.005 # degrees, in longitude and in latitude
+  most: null # stop adding windy sites at this many knots in all
+
+spatial:
+  engine: native # or convospat, after `make setup-r`
+  mixture: null # skip the fit: `published`, or a CSV like tables/mixture.csv
+  components: auto # a count, `published`, or a CSV of lon,lat. auto is one for 80 sites, up to 42
+  radius: auto # degrees around a component; auto leaves no site out
+  max_sites: 300 # drawn at random for each component
+  hours: 500 # replicates, spread over `period` and ending on its last step
+  period: before_test # or train, or validation
+  likelihood: ml # with zero mean; or reml, with a constant mean for each hour
+  bandwidth: auto # λ_w in square degrees; auto is (half the components' distance)²
+
+# The nine parameters take one value or a list. Lists are searched; single values skip the search.
+esn:
+  members: 20
+  states: auto # n_h: as many as knots, from 500 to 2500, and fewer for a short record
+  lags: 1 # m
+  leak_rate: 1 # φ
+  spectral_radius: [0.15, 0.4, 0.8] # δ
+  ridge: auto # λ: nine values from 0.03 to 300
+  recurrent_scale: 0.05 # a_w, which cancels and is never searched
+  input_scale: auto # a_u: three values that suit the number of inputs
+  recurrent_density: auto # π_w: 25 links a state
+  input_density: auto # π_u: 12 inputs a state
+
+plus: # s-esn-plus. A null takes the value under `esn`; it is searched anew
+  members: null
+  states: null
+  lags: null
+  leak_rate: null
+  spectral_radius: null
+  ridge: null
+  recurrent_scale: null
+  input_scale: null
+  recurrent_density: null
+  input_density: null
+  vector: true # the wind vector as an input, where there is one
+  clock: true # time of day and of year as inputs
+  shortcut_lags: 1 # latest observations passed straight to the readout
+  cycles: true # the daily cycle, as season and the region's wind change it, likewise
+  correction: true # from each site's own recent past
+  conditional_intervals: true # that follow time of day, wind and recent errors
+
+search:
+  budget: 40 # trials. A larger grid is swept one parameter at a time
+  members: 2 # in each trial's ensemble
+
+eof:
+  count: auto # as many as knots
+
+arima:
+  engine: native # or statsmodels, which is far slower
+  p: [0, 1, 2, 3]
+  d: [0, 1]
+  q: [0, 1, 2]
+
+var:
+  lags: [1, 2, 3, 6]
+  ridge: [1, 30, 300, 3000]
+
+frk:
+  resolutions: auto # grids of 3, 9, 27, ... centres on the short side, down to the sites' spacing
+  window: 3 # time steps that a forecast sees
+  iterations: 30 # of EM, at most
+
+calibration:
+  levels: [0.95, 0.8, 0.6] # of the prediction intervals
+
+power:
+  farms: null # a CSV; null takes windy sites kept apart, labelled as illustrative
+  illustrative_farms: auto # a fifth of the sites, up to 20
+  curves: null # a CSV of further power curves
+  shear: auto # a CSV or one exponent; auto estimates it where the input allows, else takes 1/7
+  lead: auto # for the headline and Figure 5; auto is 2
+  price: 0.025 # for a kWh of error
+  currency: USD
+
+lorenz: # the simulation study of section S3
+  enabled: false
+  replicates: 50
+  eta: [0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4]
+
+model:
+  method: auto # s-esn-plus if it is among the methods, else s-esn
+  write: auto # true or false; auto writes model.nc if it is under 1 GB
+
+output:
+  forecasts: [] # methods whose test forecasts at every site are kept, under forecasts/
+  published: false # set the paper's published numbers beside the computed ones
+
+jobs: # how many jobs share each kind of work. Results do not depend on it, beyond rounding
+  members: 2
+  trials: 2
+  components: 2
+  sites: 2
+  lorenz: 2
+
+memory_mb: auto # the most that a job may need; auto is --resources mem_mb, or the machine's memory

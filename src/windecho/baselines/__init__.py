@@ -1,0 +1,1 @@
+"""The methods that the ESN is compared with (section 5.1)."""

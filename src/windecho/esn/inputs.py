@@ -1,0 +1,51 @@
+"""What s-esn-plus feeds its networks beyond the residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windecho.arrays import Array, lagged, spread_evenly
+from windecho.esn.network import Feed
+from windecho.gaps import fill
+from windecho.timeline import elapsed_hours, year_hours
+from windecho.trend import harmonics
+
+MOST_SHORTCUTS = 450
+
+
+@dataclass(frozen=True)
+class Extras:
+    """Which additions are on. `seasons` is whether the training period has seen a whole year."""
+
+    vector: bool
+    clock: bool
+    cycles: bool
+    shortcut_lags: int
+    seasons: bool
+    leap_days: bool
+
+    def feed(self, times: Array, residuals: Array, vector: Array | None) -> Feed:
+        """From residuals (time, knot) and the standardised `root_vector`, gaps and all."""
+        hours = elapsed_hours(times, self.leap_days)
+        daily = harmonics(hours, np.array([24.0, 12.0, 8.0]))[:, 1:]
+        yearly = harmonics(hours, np.array([year_hours(self.leap_days)] * self.seasons))
+        winds = [fill(residuals)]
+        if self.vector and vector is not None:
+            winds += np.split(fill(vector), 2, axis=1)
+        clock = [np.sqrt(2) * daily[:, :2], np.sqrt(2) * yearly[:, 1:]] if self.clock else []
+        inputs = np.hstack([*winds, *clock], dtype=np.float32)
+
+        # The Gram matrix grows with the square of the features, so a large field is thinned.
+        kept = spread_evenly(inputs.shape[1], MOST_SHORTCUTS // max(self.shortcut_lags, 1))
+        latest, rows = inputs[:, kept], range(len(times))
+        shortcuts = [
+            inputs[:, :0],
+            *(lagged(latest, rows, lag) for lag in range(self.shortcut_lags)),
+        ]
+        if self.cycles:
+            # Equation 1 has one daily cycle for all seasons and all weather.
+            weather = np.column_stack([yearly[:, 0], *(wind.mean(axis=1) for wind in winds)])
+            shortcuts.append(
+                np.einsum("ti,tj,tk->tijk", daily, yearly, weather).reshape(len(rows), -1)
+            )
+        return Feed(inputs, np.hstack(shortcuts, dtype=np.float32))

@@ -1,0 +1,45 @@
+"""The task that a series file sets a network, and the grid of parameters that suits it."""
+
+from typing import Any
+
+import numpy as np
+
+from windecho.esn.grid import resolve
+from windecho.esn.inputs import Extras
+from windecho.esn.network import Feed, Task
+from windecho.files import open_netcdf
+from windecho.gaps import fill
+from windecho.timeline import Split
+
+
+def extras_for(attributes: dict[Any, Any], parts: dict[str, Any]) -> Extras:
+    return Extras(
+        **parts, seasons=bool(attributes["seasons"]), leap_days=bool(attributes["leap_days"])
+    )
+
+
+def load_task(series: str, leads: int, parts: dict[str, Any] | None) -> Task:
+    """`parts` are the additions of s-esn-plus, or None for the paper's network."""
+    with open_netcdf(series) as file:
+        targets = file.residual.values
+        if parts is None:
+            feed = Feed(fill(targets))
+        else:
+            vector = file.vector.values if parts["vector"] and "vector" in file else None
+            feed = extras_for(file.attrs, parts).feed(file.time.values, targets, vector)
+        if "is_target" in file and not file.is_target.values.all():
+            targets = np.where(file.is_target.values[:, None], targets, np.nan)
+        return Task(feed, targets, Split.from_attributes(file.attrs), leads)
+
+
+def grid_for(
+    series: str, settings: dict[str, Any], parts: dict[str, Any] | None
+) -> dict[str, list]:
+    with open_netcdf(series) as file:
+        count, vector = file.sizes["series"], bool(parts and parts["vector"] and "vector" in file)
+        return resolve(
+            settings,
+            count,
+            count * (3 if vector else 1),
+            len(Split.from_attributes(file.attrs).train),
+        )

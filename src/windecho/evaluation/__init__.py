@@ -1,0 +1,1 @@
+"""Calibration and scores, the same for every method."""

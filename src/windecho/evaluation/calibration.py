@@ -1,0 +1,41 @@
+"""Prediction intervals from the quantiles of the validation errors (section 4.1)."""
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.evaluation.forecast import Block, Forecast
+
+
+def interval_quantiles(levels: list[float]) -> Array:
+    """The median and the ends of each central interval, in rising order."""
+    half = np.array(levels) / 2
+    return np.unique(np.concatenate([0.5 - half, [0.5], 0.5 + half]).round(9))
+
+
+def column_quantiles(values: Array, probabilities: Array) -> Array:
+    """`np.nanquantile` along the first axis, at the speed of one sort."""
+    ordered = np.array(values.T, order="C")
+    ordered.sort(axis=1)
+    last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
+    position = probabilities[:, None] * last
+    below, columns = position.astype(int), np.arange(len(ordered))
+    low, high = ordered[columns, below], ordered[columns, np.minimum(below + 1, last)]
+    return (low + (position - below) * (high - low)).astype(np.float32)
+
+
+def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:
+    """Quantiles (lead, quantile, site) of truth minus forecast, in units of the spread."""
+    offsets = []
+    for index, point in enumerate(forecast.point):
+        origins, targets = block.split.scored(block.split.validation, index + 1)
+        errors = block.residuals[targets] - point[origins]
+        if forecast.spread is not None:
+            errors /= forecast.spread[index, origins]
+        offsets.append(column_quantiles(errors, probabilities))
+    return np.array(offsets)
+
+
+def quantiles(forecast: Forecast, offsets: Array) -> Array:
+    """The predictive quantiles (lead, quantile, origin, site) of the residuals."""
+    spread = 1 if forecast.spread is None else forecast.spread[:, None]
+    return forecast.point[:, None] + spread * offsets[:, :, None]

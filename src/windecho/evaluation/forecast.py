@@ -1,0 +1,41 @@
+"""The one interface between methods and the scorer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from windecho.arrays import Array
+from windecho.timeline import Split
+from windecho.trend import Trend
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some sites of a study over all its time. Arrays are (time, site), with NaN in the gaps."""
+
+    sites: Array
+    times: Array
+    split: Split
+    trend: Trend
+    mean: Array  # of √Z
+    speed: Array
+    residuals: Array
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Residuals (lead, origin, site) for `Split.origins`.
+
+    A method that knows when its errors are large gives their expected size as `spread`, and its
+    intervals then widen and narrow with it. Its power forecast is the median of its distribution.
+    """
+
+    point: Array
+    spread: Array | None = None
+
+    def part(self, index: int, origins: slice) -> "Forecast":
+        """Some origins of the lead at `index` alone."""
+        where = (slice(index, index + 1), origins)
+        return Forecast(self.point[where], None if self.spread is None else self.spread[where])
+
+
+Forecaster = Callable[[Block], Forecast]

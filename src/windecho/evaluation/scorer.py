@@ -1,0 +1,89 @@
+"""Sums of each kind of error over the test period, for one method and one block of sites."""
+
+import numpy as np
+import xarray as xr
+from numba import njit
+
+from windecho.arrays import Array
+from windecho.evaluation.calibration import calibrate, interval_quantiles
+from windecho.evaluation.forecast import Block, Forecast
+
+SITE_SETS = ["knots", "all"]
+
+
+@njit(cache=True, nogil=True)
+def _quantile_sums(
+    errors: Array, spread: Array, offsets: Array, probabilities: Array
+) -> tuple[Array, Array, Array]:
+    """For each quantile and site: pinball loss, and how many errors lie below and up to it."""
+    loss, below, up_to = np.zeros((3, *offsets.shape))
+    for time in range(len(errors)):
+        for k, probability in enumerate(probabilities):
+            for site in range(errors.shape[1]):
+                # A gap is NaN, which fails every comparison and so adds nothing.
+                miss = errors[time, site] - spread[time, site] * offsets[k, site]
+                under = probability * miss if miss > 0 else 0.0
+                over = (probability - 1) * miss if miss < 0 else 0.0
+                loss[k, site] += under + over
+                below[k, site] += miss < 0
+                up_to[k, site] += miss <= 0
+    return loss, below, up_to
+
+
+def _score_lead(
+    forecast: Forecast, block: Block, lead: int, offsets: Array, probabilities: Array, knots: Array
+) -> xr.Dataset:
+    origins, targets = block.split.scored(block.split.test, lead)
+    point = forecast.point[lead - 1, origins]
+    if not np.isfinite(point).all():
+        raise ArithmeticError("a method gave no forecast for some hours, and cannot be compared")
+    errors = block.residuals[targets] - point
+    spread = np.ones_like(point) if forecast.spread is None else forecast.spread[lead - 1, origins]
+    loss, below, up_to = _quantile_sums(errors, spread, offsets, probabilities)
+
+    present = np.isfinite(errors)
+    in_speed = np.abs(block.speed[targets] - block.trend.speed(point, block.mean[targets]))
+    errors[~present] = in_speed[~present] = 0
+    squares = np.square(errors)
+    by_time = np.zeros((len(SITE_SETS), len(block.split.test)))
+    by_time[:, lead - 1 :] = squares[:, knots].sum(axis=1), squares.sum(axis=1)
+    intervals = len(probabilities) // 2
+    return xr.Dataset(
+        {
+            "count": ("site", present.sum(axis=0)),
+            "squared_error": ("site", squares.sum(axis=0, dtype=float)),
+            "absolute_speed_error": ("site", in_speed.sum(axis=0, dtype=float)),
+            "squared_speed_error": ("site", np.square(in_speed).sum(axis=0, dtype=float)),
+            "pinball": ("site", loss.mean(axis=0)),
+            "covered": (("level", "site"), (up_to[::-1] - below)[:intervals]),
+            "error_quantile": (("quantile", "site"), offsets),
+            "squared_error_by_time": (("sites", "time"), by_time),
+        }
+    )
+
+
+def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -> xr.Dataset:
+    """Calibrate on the validation period, then sum the test errors. `knots` marks the knots."""
+    probabilities = interval_quantiles(levels)
+    offsets = calibrate(forecast, block, probabilities)
+    leads = np.arange(1, len(offsets) + 1)
+    sums = [_score_lead(forecast, block, h, offsets[h - 1], probabilities, knots) for h in leads]
+    return xr.concat(sums, "lead").assign_coords(
+        lead=leads,
+        site=block.sites,
+        is_knot=("site", knots),
+        level=sorted(levels, reverse=True),
+        quantile=probabilities,
+        sites=SITE_SETS,
+        time=block.times[block.split.test.start :],
+    )
+
+
+def combine(parts: list[xr.Dataset]) -> xr.Dataset:
+    """The sums for several blocks of sites as one. Parts without sites are passed over."""
+    parts = [part for part in parts if "site" in part.dims]
+    if not parts:
+        return xr.Dataset()
+    name = "squared_error_by_time"
+    whole = xr.concat([part.drop_vars(name) for part in parts], "site").sortby("site")
+    return whole.assign({name: sum(part[name] for part in parts)})

@@ -1,0 +1,71 @@
+"""The scorer's sums as tidy tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windecho.arrays import Array
+from windecho.evaluation.scorer import SITE_SETS
+
+RESAMPLES = 1000
+
+
+def skill_interval(errors: Array, reference: Array, length: int, seed: int) -> Array:
+    """A 95% interval for 1 − Σ errors / Σ reference, by a circular block bootstrap over time."""
+    steps = len(errors)
+    length = max(1, min(length, steps // 10))
+    starts = np.random.default_rng(seed).integers(steps, size=(RESAMPLES, -(-steps // length)))
+
+    def resampled(series: Array) -> Array:
+        sums = np.cumsum(np.concatenate([[0], series, series[:length]]))
+        return (sums[starts + length] - sums[starts]).sum(axis=1)
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.nanquantile(1 - resampled(errors) / resampled(reference), [0.025, 0.975])
+
+
+def _cases(sums: dict[str, xr.Dataset]) -> Iterator[tuple[dict, xr.Dataset]]:
+    for method, dataset in sums.items():
+        for sites in SITE_SETS:
+            chosen = dataset.isel(site=dataset.is_knot.values) if sites == "knots" else dataset
+            for lead in dataset.lead.values:
+                yield {"method": method, "sites": sites, "lead": lead}, chosen.sel(lead=lead)
+
+
+def scores_table(sums: dict[str, xr.Dataset], step_hours: float, seed: int) -> pd.DataFrame:
+    rows = []
+    for key, case in _cases(sums):
+        count = int(case["count"].sum())
+        mine, reference = (
+            sums[method].squared_error_by_time.sel(sites=key["sites"], lead=key["lead"]).values
+            for method in (key["method"], "persistence")
+        )
+        low, high = skill_interval(mine, reference, round(7 * 24 / step_hours), seed)
+        rows.append(
+            key
+            | {
+                "mse": float(case.squared_error.sum()) / count,
+                "mae_m_s": float(case.absolute_speed_error.sum()) / count,
+                "rmse_m_s": np.sqrt(float(case.squared_speed_error.sum()) / count),
+                "pinball": float(case.pinball.sum()) / count,
+                "skill": 1 - mine.sum() / reference.sum(),
+                "skill_low": low,
+                "skill_high": high,
+                "lead_hours": key["lead"] * step_hours,
+                "count": count,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def coverage_table(sums: dict[str, xr.Dataset]) -> pd.DataFrame:
+    """The mean and the standard deviation, over sites, of each site's coverage."""
+    rows = []
+    for key, case in _cases(sums):
+        scored = case["count"].values > 0
+        shares = case.covered.values[:, scored] / case["count"].values[scored]
+        for level, share in zip(case.level.values, shares, strict=True):
+            rows.append(key | {"level": level, "coverage": share.mean(), "sd": share.std()})
+    return pd.DataFrame(rows)

@@ -1,0 +1,174 @@
+"""Figures of the wind itself: 1, 3, S2 and S3."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from windecho.arrays import Array, spread_evenly
+from windecho.figures.maps import Map
+from windecho.figures.style import BLUE, GREY, RED, new_figure, plain
+from windecho.study import Frame, Study
+from windecho.timeline import hour_of_day
+
+SAMPLED_SITES = 100
+
+
+def map_of(frame: Frame) -> Map:
+    return Map(frame.points, bool(frame.dataset.attrs["gridded"]))
+
+
+def _daily_cycle(axes: Axes, times: Array, speed: Array, title: str) -> None:
+    hours, years = hour_of_day(times), times.astype("M8[Y]")
+    distinct, counts = np.unique(years, return_counts=True)
+    for year in distinct[counts >= 0.1 * counts.max()]:
+        known = (years == year) & np.isfinite(speed)
+        shown = np.unique(hours[known])
+        groups = [speed[known & (hours == hour)] for hour in shown]
+        (line,) = axes.plot(shown, [group.mean() for group in groups], label=str(year))
+        axes.plot(shown, [group.std() for group in groups], "--", color=line.get_color())
+    plain(
+        axes,
+        title=title,
+        ylabel="Wind speed (m/s)",
+        xticks=range(0, 24, 3),
+        xlim=(0, 23),
+        ylim=(0, None),
+    )
+
+
+def mean_wind(study: Study) -> Figure:
+    """Figure 1."""
+    mean, area = study.dataset.mean_speed.values, map_of(study)
+    figure = new_figure(max(5.0, 5 * area.aspect + 0.9))
+    panels = figure.subplot_mosaic("AB;AC", width_ratios=[1, 1.05])
+    area.show(
+        panels["A"], mean, "(A) Mean wind speed before the test period", "m/s", cmap="viridis"
+    )
+    chosen = np.array([mean.argmax(), mean.argmin()])
+    for letter, panel, site, speed in zip(
+        "HL", "BC", chosen, study.read("speed", chosen).T, strict=True
+    ):
+        box = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": RED}
+        arrow = {"arrowstyle": "-", "color": RED, "shrinkB": 0}
+        panels["A"].annotate(
+            letter,
+            tuple(study.points[site]),
+            (12, 12),
+            textcoords="offset points",
+            bbox=box,
+            arrowprops=arrow,
+            weight="bold",
+        )
+        name = str(study.dataset["name"].values[site])[:30]
+        _daily_cycle(panels[panel], study.times, speed, f"({panel}) Site {letter}, {name}")
+    panels["C"].set_xlabel("Hour of the day (UTC). Solid: mean. Dashed: standard deviation")
+    figure.legend(*panels["B"].get_legend_handles_labels(), loc="outside lower right", ncols=8)
+    return figure
+
+
+def knot_map(frame: Frame, knots: xr.Dataset) -> Figure:
+    """Figure 3."""
+    area = map_of(frame)
+    figure = new_figure(6.5 * area.aspect + 0.9, 7)
+    axes = figure.subplots()
+    sites, windy = knots.knot_site.values, knots.windy.values
+    size = float(np.clip(6000 / len(sites), 3, 45))
+    others = np.delete(frame.points, sites, axis=0)
+    if 0 < len(others) <= 3000:
+        axes.scatter(
+            *others.T,
+            s=size / 2,
+            facecolors="none",
+            edgecolors="0.7",
+            linewidths=0.5,
+            label=f"{len(others):,} other sites",
+        )
+    regular = f"near a {knots.spacing:g}° grid" if knots.spacing else "(every site)"
+    axes.scatter(
+        *frame.points[sites[~windy]].T,
+        s=size,
+        color="0.5",
+        linewidths=0,
+        label=f"{(~windy).sum():,} knots {regular}",
+    )
+    if windy.any():
+        label = f"{windy.sum():,} more with a mean above {knots.windy_speed:.1f} m/s"
+        axes.scatter(
+            *frame.points[sites[windy]].T,
+            s=1.3 * size,
+            color=RED,
+            marker="D",
+            linewidths=0,
+            label=label,
+        )
+    area.base(axes, f"{len(sites):,} knots among {len(frame.points):,} sites")
+    figure.legend(loc="outside lower center", ncols=2, markerscale=np.sqrt(40 / size))
+    return figure
+
+
+def _period_name(hours: float) -> str:
+    years = hours / 8763
+    return (
+        f"{hours:.3g} h"
+        if hours < 700
+        else "1 year"
+        if years > 0.99 and years < 1.01
+        else f"{12 * years:.2g} months"
+    )
+
+
+def spectrum(study: Study) -> Figure:
+    """Figure S2."""
+    speed = study.read("speed", spread_evenly(len(study.points), SAMPLED_SITES))
+    anomalies = np.nan_to_num(speed - np.nanmean(speed, axis=0))
+    amplitude = 2 * np.abs(np.fft.rfft(anomalies, axis=0)).mean(axis=1)[1:] / len(speed)
+    per_day = np.fft.rfftfreq(len(speed), study.step_seconds / 86400)[1:]
+    figure = new_figure(4)
+    axes = figure.subplots()
+    axes.plot(per_day, amplitude, color=GREY, linewidth=0.7)
+    for period in study.trend.periods:
+        near = np.flatnonzero(np.abs(per_day - 24 / period) <= 0.6 * per_day[0])
+        if len(near):
+            peak = near[amplitude[near].argmax()]
+            axes.plot(per_day[peak], amplitude[peak], "o", color=RED)
+            axes.annotate(
+                _period_name(period),
+                (per_day[peak], amplitude[peak]),
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+                color=RED,
+            )
+    title = f"Discrete Fourier transform, mean of {speed.shape[1]} sites. Marked: the harmonics of the trend"
+    axes.set_xscale("log")
+    plain(
+        axes,
+        title=title,
+        xlabel="Frequency (cycles a day)",
+        ylabel="Amplitude (m/s)",
+        ylim=(0, 1.15 * amplitude.max()),
+    )
+    return figure
+
+
+def residual_checks(study: Study) -> Figure:
+    """Figure S3."""
+    area = map_of(study)
+    figure = new_figure(max(3.8, 3.4 * area.aspect + 1.1), 12)
+    scale, histogram, quantiles = figure.subplots(1, 3)
+    area.show(scale, study.trend.scale, "(A) Scale γ", "√(m/s)", cmap="viridis")
+    # A stride that shares no factor with a day, so that every hour is sampled.
+    sample = study.residuals(spread_evenly(len(study.points), SAMPLED_SITES))[::7]
+    sample = sample[np.isfinite(sample)]
+    histogram.hist(sample, 50, density=True, color=BLUE, alpha=0.75)
+    x = np.linspace(-4, 4, 200)
+    histogram.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=RED, label="N(0, 1)")
+    histogram.legend()
+    plain(histogram, title="(B) Residuals", xlabel="Residual Y", ylabel="Density")
+    levels = (np.arange(1000) + 0.5) / 1000
+    quantiles.axline((0, 0), slope=1, color=RED, linewidth=1)
+    quantiles.plot(ndtri(levels), np.quantile(sample, levels), ".", markersize=4)
+    plain(quantiles, title="(C) Q-Q plot", xlabel="Normal quantile", ylabel="Residual quantile")
+    return figure

@@ -1,0 +1,70 @@
+"""What all figures share: type, colours that colour-blind readers can tell apart, and saving."""
+
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from windecho.files import atomic
+
+WIDTH = 11.0  # inches
+# Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#555555",
+)
+CYCLE = [BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY]
+METHOD_STYLES = {
+    "s-esn": (BLUE, "o"),
+    "esn": (BLUE, "o"),
+    "s-esn-plus": (RED, "D"),
+    "eof-esn": (SKY, "v"),
+    "arima": (GREEN, "s"),
+    "frk": (PINK, "P"),
+    "var": (ORANGE, "^"),
+    "persistence": (GREY, "x"),
+}
+
+mpl.rcParams.update(
+    {
+        "font.size": 10,
+        "axes.titlesize": 11,
+        "axes.titlelocation": "left",
+        "axes.prop_cycle": mpl.cycler(color=CYCLE),
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "text.parse_math": False,  # a user's $ is a dollar sign
+        "pdf.fonttype": 42,
+    }
+)
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(axes: Axes, **labels: Any) -> None:
+    """Label a chart, and take its frame down to two lines and a faint grid."""
+    axes.set(**labels)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            axis.set_minor_formatter(NullFormatter())
+
+
+def save(figure: Figure, png: str, pdf: str, synthetic: bool) -> None:
+    if synthetic:
+        figure.suptitle("Synthetic data", x=0.995, ha="right", color=RED, size=10, weight="bold")
+    for target, kind in ((png, "png"), (pdf, "pdf")):
+        with atomic(target) as partial:
+            figure.savefig(partial, format=kind, dpi=130, bbox_inches="tight")

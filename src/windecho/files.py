@@ -1,0 +1,101 @@
+"""Writing files so that a partial one never bears the final name, and reading them back."""
+
+import glob
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from windecho.errors import InputError
+from windecho.text.escaping import csv_cell, from_csv_cell
+
+PathLike = str | os.PathLike[str]
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic(target: PathLike) -> Iterator[Path]:
+    """Yield a path beside `target`, and give it the target's name once the block has succeeded."""
+    path = Path(target)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for left_by_a_kill in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        _remove(left_by_a_kill)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    except (OSError, RuntimeError) as error:
+        # HDF5 reports a full disk as a bare RuntimeError.
+        if shutil.disk_usage(path.parent).free < 2**20:
+            raise InputError(path, "the disk is full", "Free some space and run again") from error
+        raise
+    finally:
+        _remove(partial)
+
+
+def write_text(text: str, target: PathLike) -> None:
+    with atomic(target) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(content: Any, target: PathLike) -> None:
+    write_text(json.dumps(content, indent=1) + "\n", target)
+
+
+def read_json(path: PathLike) -> Any:
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def write_csv(table: pd.DataFrame, target: PathLike) -> None:
+    """A tidy CSV in which no text can pass for a spreadsheet formula."""
+    words = table.select_dtypes(exclude=["number", "bool", "datetime"]).columns
+    safe = table.assign(**{column: table[column].map(csv_cell) for column in words})
+    write_text(safe.to_csv(index=False, lineterminator="\n"), target)
+
+
+def read_csv(path: PathLike, text: tuple[str, ...] = ()) -> pd.DataFrame:
+    """A table from `write_csv`. The `text` columns stay text even if they read `007` or `NA`."""
+    converters = dict.fromkeys(text, from_csv_cell)
+    return pd.read_csv(path, converters=converters, float_precision="round_trip")
+
+
+def write_netcdf(dataset: xr.Dataset, target: PathLike) -> None:
+    with atomic(target) as partial:
+        dataset.drop_encoding().to_netcdf(partial, engine="netcdf4")
+
+
+def open_netcdf(path: PathLike) -> xr.Dataset:
+    """One of windecho's own files, lazily. They mark gaps by NaN, so nothing needs masking."""
+    return xr.open_dataset(
+        path, engine="netcdf4", mask_and_scale=False, decode_timedelta=False, cache=False
+    )
+
+
+def read_netcdf(path: PathLike) -> xr.Dataset:
+    with open_netcdf(path) as dataset:
+        return dataset.load()
+
+
+def check_format(path: PathLike, attributes: dict[Any, Any], kind: str, newest: int) -> None:
+    """Refuse a file that is not a windecho `kind`, or whose format this release cannot know."""
+    if attributes.get("windecho_kind") != kind:
+        raise InputError(path, f"this is not a windecho {kind}", f"Give the {kind} of a study")
+    if attributes["format_version"] > newest:
+        raise InputError(
+            path,
+            f"its format version is {attributes['format_version']}, "
+            f"and this windecho reads up to version {newest}",
+            "Upgrade windecho",
+        )

@@ -1,0 +1,75 @@
+"""Short digests of code and files. As params, they make Snakemake rerun what a change touches."""
+
+import ast
+import hashlib
+import os
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from windecho.errors import InputError
+from windecho.locations import DATA, PACKAGE
+
+# Files that a module reads as if they were code.
+COMPANIONS = {
+    "windecho.spatial.convospat": [PACKAGE / "spatial" / "convospat.R"],
+    "windecho.spatial.tables": [DATA / "published_mixture.csv"],
+    "windecho.power.curves": [DATA / "power_curves.csv"],
+    "windecho.report.published": [DATA / "published_results.csv"],
+    "windecho.report.page": [PACKAGE / "report" / "page.html"],
+}
+
+
+def _digest(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def _source(module: str) -> Path | None:
+    """A module's file. The top one is left out: a new version number changes no result."""
+    path = PACKAGE.joinpath(*module.split(".")[1:])
+    found = [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
+    return found[0] if found and module.startswith("windecho.") else None
+
+
+@cache
+def _imports(source: Path) -> set[str]:
+    nodes = [n for n in ast.walk(ast.parse(source.read_bytes())) if isinstance(n, ast.ImportFrom)]
+    names = {f"{node.module}.{name.name}" for node in nodes for name in node.names}
+    return {name for name in names | {str(node.module) for node in nodes} if _source(name)}
+
+
+@cache
+def of_code(*modules: str) -> str:
+    """Of these modules, and of every windecho module that they import, however indirectly."""
+    files: dict[str, list[Path]] = {}
+    waiting = list(modules)
+    while waiting:
+        module = waiting.pop()
+        if module not in files and (source := _source(module)):
+            files[module] = [source, *COMPANIONS.get(module, [])]
+            waiting += _imports(source)
+    return _digest(file.read_bytes() for module in sorted(files) for file in files[module])
+
+
+def of_large_files(paths: Iterable[str]) -> str:
+    """Of names, sizes and times. Unlike Snakemake's own check, it notices an older replacement."""
+
+    def describe(path: str) -> bytes:
+        try:
+            status = os.stat(path)
+        except OSError as error:
+            raise InputError(
+                path, f"it cannot be read ({error.strerror})", "Check the path"
+            ) from None
+        return os.fsencode(f"{path} {status.st_size} {status.st_mtime_ns}")
+
+    return _digest(map(describe, paths))
+
+
+def of_small_file(path: str, key: str) -> str:
+    try:
+        return _digest([Path(path).read_bytes()])
+    except OSError as error:
+        raise InputError(
+            f"{path} ({key})", f"it cannot be read ({error.strerror})", "Check the path"
+        ) from None

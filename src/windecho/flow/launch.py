@@ -1,0 +1,48 @@
+"""Starting Snakemake on the workflow that comes with the package."""
+
+import hashlib
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from windecho.locations import ROOT
+
+PROFILES = ROOT / "workflow" / "profiles"
+
+
+def _shipped_profile(options: list[str]) -> list[str]:
+    """`--profile slurm` and `--profile workflow/profiles/slurm` work without a checkout."""
+    words = [
+        part
+        for word in options
+        for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
+    ]
+    for index, word in enumerate(words[1:], 1):
+        names_ours = word.rstrip("/") in ("slurm", "workflow/profiles/slurm")
+        if words[index - 1] == "--profile" and names_ours and not Path(word).exists():
+            words[index] = str(PROFILES / "slurm")
+    return words
+
+
+def snakemake_command(given: dict[str, Any], folder: Path, options: list[str]) -> list[str]:
+    """The command for a study. Its config is saved in `folder`, where cluster jobs can read it."""
+    text = json.dumps(given)
+    path = folder.resolve() / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.exists() or path.read_text() != text:
+        path.write_text(text)
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--configfile",
+        str(path),
+        "-s",
+        str(ROOT / "Snakefile"),
+    ]
+    if "--workflow-profile" not in options:
+        command += ["--workflow-profile", str(PROFILES / "default")]
+    if not any(word.startswith(("--cores", "-c", "--profile", "--jobs", "-j")) for word in options):
+        command += ["--cores=all"]
+    return command + _shipped_profile(options)

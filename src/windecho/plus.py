@@ -1,0 +1,146 @@
+"""What s-esn-plus does at each site: a correction from its own recent past, and a spread.
+
+The features reach back a fixed number of steps, so a forecast from a short record equals the
+backtest's.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windecho.arrays import Array, cut
+from windecho.evaluation.forecast import Forecast
+from windecho.timeline import Split, elapsed_hours
+from windecho.trend import Trend, harmonics
+
+LAGS = 3
+SHORT_MEMORY, LONG_MEMORY = 6, 48
+HISTORY = LONG_MEMORY + 2
+SMALLEST_SPREAD = 0.2
+
+
+@dataclass(frozen=True)
+class Recent:
+    """What is known at some sites, as (site, time) without gaps, and the origins to forecast from."""
+
+    own: Array  # the residuals
+    kriged: Array  # the knots' residuals, kriged to the sites
+    forecasts: Array  # (site, lead, origin): the knots' forecasts, kriged likewise
+    regional: Array  # (time): the mean of the knots' residuals
+    level: Array  # (site, origin): the trend at the first lead, in units of γ
+    clock: Array  # (wave, origin): the time of day
+    origins: range
+
+    @classmethod
+    def gather(
+        cls,
+        own: Array,
+        at_knots: Array,
+        forecasts: Array,
+        weights: Array,
+        times: Array,
+        trend: Trend,
+    ) -> "Recent":
+        """From residuals (time, site) and (time, knot), and forecasts (lead, origin, knot).
+
+        The residuals end on the last origin. `times` are the origins' first targets.
+        """
+        leads, origins, knots = forecasts.shape
+        own, at_knots = own[-origins - HISTORY :], at_knots[-origins - HISTORY :]
+        waves = harmonics(elapsed_hours(times, trend.leap_days), np.array([24.0, 12.0]))[:, 1:]
+        return cls(
+            np.ascontiguousarray(own.T),
+            weights @ at_knots.T,
+            (weights @ forecasts.reshape(-1, knots).T).reshape(-1, leads, origins),
+            at_knots.mean(axis=1),
+            np.ascontiguousarray((trend.mean(times) / trend.scale.astype(np.float32)).T),
+            waves.T.astype(np.float32),
+            range(HISTORY, HISTORY + origins),
+        )
+
+
+def _trailing_mean(values: Array, origins: range, length: int) -> Array:
+    sums = np.cumsum(values[:, origins.start - length : origins.stop], axis=1, dtype=float)
+    return ((sums[:, length:] - sums[:, :-length]) / length).astype(np.float32)
+
+
+def correction_features(recent: Recent) -> Array:
+    """(site, feature, origin): forecasts, then the latest residuals and interpolation errors."""
+    origins, missed = recent.origins, recent.own - recent.kriged
+    rows = [values[:, cut(origins, -lag)] for values in (recent.own, missed) for lag in range(LAGS)]
+    for departure in (missed, recent.own - recent.regional):
+        rows += [_trailing_mean(departure, origins, n) for n in (SHORT_MEMORY, LONG_MEMORY)]
+    return np.stack([*recent.forecasts.transpose(1, 0, 2), *rows], axis=1)
+
+
+def spread_features(recent: Recent, point: Array) -> Array:
+    """(site, feature, origin): what the size of the coming errors depends on.
+
+    Recent errors are those of persistence, which are known without any earlier forecast.
+    """
+    changes = np.abs(np.diff(recent.own, axis=1, prepend=recent.own[:, :1]))
+    memories = (2, SHORT_MEMORY, LONG_MEMORY)
+    rows = [_trailing_mean(changes, recent.origins, length) for length in memories]
+    root_speed = np.maximum(recent.level + point[:, 0], 0)
+    rows += [root_speed, 1 / (1 + root_speed), np.abs(point[:, -1] - point[:, 0])]
+    rows += [np.abs(point[:, 0] - recent.own[:, cut(recent.origins)])]
+    rows += [np.broadcast_to(wave, root_speed.shape) for wave in (1, *recent.clock)]
+    return np.stack(rows, axis=1, dtype=np.float32)
+
+
+def regress(features: Array, targets: Array, penalty: float) -> Array:
+    """Lightly penalised least squares at each site: coefficients (site, lead, feature).
+
+    An origin counts only if all its `targets` (site, lead, origin) are there.
+    """
+    complete = np.isfinite(targets).all(axis=1, keepdims=True)
+    if not complete.all():
+        features, targets = features * complete, np.where(complete, targets, 0)
+    gram = (features @ features.transpose(0, 2, 1)).astype(float) + penalty * np.eye(
+        features.shape[1]
+    )
+    cross = features @ targets.transpose(0, 2, 1)
+    return np.linalg.solve(gram, cross).transpose(0, 2, 1).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Coefficients (site, lead, feature) for the forecast and for the size of its error."""
+
+    correction: Array
+    spread: Array
+    floor: Array  # (site, lead): the least spread
+
+    def forecast(self, point: Array, features: Array) -> Forecast:
+        spread = np.maximum(self.spread @ features, self.floor[..., None])
+        point, spread = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (point, spread))
+        return Forecast(point, spread)
+
+    def apply(self, recent: Recent) -> Forecast:
+        point = recent.forecasts + self.correction @ correction_features(recent)
+        return self.forecast(point, spread_features(recent, point))
+
+
+def refine(
+    recent: Recent, truth: Array, split: Split, correct: bool, conditional: bool
+) -> tuple[Refinement, Forecast]:
+    """Fit on the validation period, and return what `Refinement.apply` would for all origins.
+
+    The forecasts there are out of sample, so their errors are like those to come. `truth` is
+    (time, site) with its gaps.
+    """
+    leads = recent.forecasts.shape[1]
+    rows = split.scored(split.validation, leads)[0]
+    origins = split.origins[rows]
+    targets = np.stack([truth[cut(origins, lead)].T for lead in range(1, leads + 1)], axis=1)
+
+    features = correction_features(recent)
+    correction = correct * regress(features[..., rows], targets - recent.forecasts[..., rows], 20)
+    point = recent.forecasts + correction @ features
+
+    features = spread_features(recent, point)
+    sizes = np.abs(targets - point[..., rows])
+    typical = np.maximum(np.nanmean(sizes, axis=2), 1e-3)
+    spread = conditional * regress(features[..., rows], sizes, 1)
+    refinement = Refinement(correction, spread, SMALLEST_SPREAD * typical)
+    return refinement, refinement.forecast(point, features)

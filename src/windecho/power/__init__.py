@@ -1,0 +1,1 @@
+"""From wind near the surface to energy at the farms (section 6)."""

@@ -1,0 +1,60 @@
+"""The farms together: from wind near the surface to power at the hubs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import Array
+from windecho.power.curves import Curve
+from windecho.timeline import hour_of_day
+
+# Equally likely outcomes, whose median is the median of the predictive distribution.
+OUTCOMES = (np.arange(1, 20) / 20).round(9)
+
+
+def curves_dataset(curves: list[Curve]) -> xr.Dataset:
+    """Curves side by side, the shorter ones padded with NaN."""
+    table = np.full((2, len(curves), max(len(curve.speeds) for curve in curves)), np.nan)
+    for index, curve in enumerate(curves):
+        table[:, index, : len(curve.speeds)] = curve.speeds, curve.kilowatts
+    return xr.Dataset(
+        {
+            "curve_speed": (("curve", "point"), table[0], {"units": "m s-1"}),
+            "curve_power": (("curve", "point"), table[1], {"units": "kW"}),
+        },
+        {"curve": np.array([curve.name for curve in curves], object)},
+    )
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """For each farm: its site, curve, number of turbines, and hub over surface speed (24, farm)."""
+
+    sites: Array
+    curves: list[Curve]
+    counts: Array
+    gain: Array
+
+    @classmethod
+    def from_dataset(cls, farms: xr.Dataset) -> "Fleet":
+        curves = []
+        for name in farms.turbine.values:
+            curve = farms[["curve_speed", "curve_power"]].sel(curve=name).dropna("point")
+            curves.append(Curve(name, curve.curve_speed.values, curve.curve_power.values))
+        gain = (farms.hub_height.values / farms.attrs["height"]) ** farms.shear.values.T
+        return cls(farms.farm_site.values, curves, farms.turbines.values, gain)
+
+    def power(self, speed: Array, times: Array) -> Array:
+        """kW (..., time, farm) from the surface speed (..., time, farm) at each farm's site."""
+        at_hub = speed * self.gain[hour_of_day(times)]
+        by_farm = [curve(at_hub[..., farm]) for farm, curve in enumerate(self.curves)]
+        return np.stack(by_farm, axis=-1) * self.counts
+
+
+def median_power(outcomes: Array) -> Array:
+    """The power with the least expected absolute error, from the powers at `OUTCOMES`.
+
+    It is the power of the median speed, except where a turbine may cut out.
+    """
+    return np.median(outcomes, axis=0)

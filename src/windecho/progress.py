@@ -1,0 +1,21 @@
+"""Progress of long loops, as log lines that suit a terminal and a cluster log alike."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+from windecho.errors import log
+
+Item = TypeVar("Item")
+QUIET_SECONDS = 15
+
+
+def progress(items: Sequence[Item], label: str) -> Iterator[Item]:
+    started = reported = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        now = time.monotonic()
+        if now - reported >= QUIET_SECONDS and done < len(items):
+            left = (now - started) * (len(items) - done) / done
+            log.info("%s: %d of %d, about %.0f s left", label, done, len(items), left)
+            reported = now

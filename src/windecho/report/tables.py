@@ -1,0 +1,218 @@
+"""The paper's tables: each as numbers for CSV, and as cells for LaTeX and the page."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from windecho.esn.parameters import DESCRIPTIONS
+from windecho.methods import METHODS, TITLES
+from windecho.text.escaping import latex
+from windecho.timeline import duration
+
+_IN_LATEX = {plain: f"${symbol}$" for _, plain, symbol in DESCRIPTIONS.values()}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    numbers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    text_columns: int = 1
+    bold: frozenset[tuple[int, int]] = frozenset()
+
+    def to_latex(self, synthetic: bool) -> str:
+        """A `table` that needs no package."""
+
+        def line(cells: list[str], row: int = -1) -> str:
+            texts = [_IN_LATEX.get(cell) or latex(cell) for cell in cells]
+            texts = [
+                rf"\textbf{{{t}}}" if (row, c) in self.bold else t for c, t in enumerate(texts)
+            ]
+            return "    " + " & ".join(texts) + r" \\"
+
+        longest = max(len(row[-1]) for row in self.rows)
+        numeric = "p{7cm}" if longest > 40 else "r" * (len(self.header) - self.text_columns)
+        lines = [
+            r"\begin{table}[ht]",
+            r"  \centering\small",
+            rf"  \caption{{{latex(self.caption + ' Synthetic data.' * synthetic)}}}",
+            rf"  \begin{{tabular}}{{{'l' * self.text_columns}{numeric}}}",
+            r"    \hline",
+            line(self.header) + r" \hline",
+            *(line(cells, row) for row, cells in enumerate(self.rows)),
+            r"    \hline",
+            r"  \end{tabular}",
+            r"\end{table}",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def ahead(hours: float) -> str:
+    return duration(round(3600 * hours))
+
+
+def _by_parameter(
+    title: str, caption: str, column: str, values: dict[str, Any], cells: dict[str, str]
+) -> Table:
+    rows = [[meaning, symbol, cells[name]] for name, (meaning, symbol, _) in DESCRIPTIONS.items()]
+    numbers = pd.DataFrame(
+        [(n, DESCRIPTIONS[n][1], values[n]) for n in DESCRIPTIONS],
+        columns=["parameter", "symbol", column],
+    )
+    return Table(title, caption, ["Parameter", "Symbol", column.capitalize()], rows, numbers, 2)
+
+
+def parameters(choice: dict[str, Any], method: str) -> Table:
+    how = (
+        "chosen on the validation period"
+        if choice["searched"]
+        else "as configured, without a search"
+    )
+    cells = {name: f"{value:g}" for name, value in choice["parameters"].items()}
+    return _by_parameter(
+        "Table 1", f"Parameters of {TITLES[method]}, {how}.", "value", choice["parameters"], cells
+    )
+
+
+def search_grid(choice: dict[str, Any], method: str) -> Table:
+    cells = {
+        name: ", ".join(f"{value:g}" for value in values) for name, values in choice["grid"].items()
+    }
+    return _by_parameter(
+        "Table S1", f"The grid of parameters for {TITLES[method]}.", "values", cells, cells
+    )
+
+
+def without_esn(title: str) -> Table:
+    return Table(
+        title,
+        "No ESN was among the methods.",
+        ["Parameter", "Value"],
+        [["none", ""]],
+        pd.DataFrame(columns=["parameter", "value"]),
+    )
+
+
+def _where(sites: str) -> str:
+    return "the knots" if sites == "knots" else "all sites"
+
+
+def coverage(title: str, table: pd.DataFrame, method: str, sites: str, step_hours: float) -> Table:
+    numbers = table[(table.method == method) & (table.sites == sites)].drop(columns="data")
+    header = ["Interval", *(f"{ahead(lead * step_hours)} ahead" for lead in numbers.lead.unique())]
+    rows = [
+        [f"{100 * level:g}%", *(f"{r.coverage:.1%} ({r.sd:.1%})" for r in group.itertuples())]
+        for level, group in numbers.groupby("level", sort=False)
+    ]
+    caption = f"Coverage of {TITLES[method]}'s prediction intervals at {_where(sites)} in the test period: the mean over sites, and its standard deviation."
+    return Table(title, caption, header, rows, numbers)
+
+
+def mse(title: str, scores: pd.DataFrame, sites: str) -> Table:
+    wide = scores[scores.sites == sites].pivot(
+        index=["lead", "lead_hours"], columns="method", values="mse"
+    )
+    wide = wide[[method for method in METHODS if method in wide]]
+    rows = [
+        [f"{ahead(hours)} ahead", *(f"{v:.3f}" for v in values)]
+        for (_, hours), values in wide.iterrows()
+    ]
+    best = frozenset(
+        (row, 1 + int(column)) for row, column in enumerate(wide.to_numpy().argmin(axis=1))
+    )
+    caption = f"MSE of the residuals at {_where(sites)} in the test period. The lowest is in bold."
+    return Table(
+        title,
+        caption,
+        ["Forecast", *(TITLES[m] for m in wide)],
+        rows,
+        wide.reset_index(),
+        bold=best,
+    )
+
+
+def paper_tables(
+    scores: pd.DataFrame,
+    covered: pd.DataFrame,
+    method: str,
+    choice: dict[str, Any] | None,
+    tuned: str,
+) -> dict[str, Table]:
+    """By the name of their files. `choice` is the outcome of the search for the method `tuned`."""
+    step = float(scores.lead_hours.min())
+    return {
+        "1": parameters(choice, tuned) if choice else without_esn("Table 1"),
+        "2": coverage("Table 2", covered, method, "knots", step),
+        "3": mse("Table 3", scores, "knots"),
+        "4": mse("Table 4", scores, "all"),
+        "s1": search_grid(choice, tuned) if choice else without_esn("Table S1"),
+        "s2": coverage("Table S2", covered, method, "all", step),
+    }
+
+
+def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
+    covered = covered[covered.sites == "all"].set_index(["method", "lead"]).sort_index()
+    levels = sorted(covered.level.unique(), reverse=True)
+    rows = [
+        [
+            TITLES[r.method],
+            ahead(r.lead_hours),
+            *(f"{value:.3f}" for value in (r.mae_m_s, r.rmse_m_s)),
+            f"{r.pinball:.4f}",
+            f"{r.skill:.1%} ({r.skill_low:.1%} to {r.skill_high:.1%})"
+            if r.method != "persistence"
+            else "",
+            " / ".join(
+                f"{100 * share:.1f}"
+                for share in covered.loc[[(r.method, r.lead)]]
+                .sort_values("level", ascending=False)
+                .coverage
+            ),
+        ]
+        for r in scores[scores.sites == "all"].sort_values(["lead", "mse"]).itertuples()
+    ]
+    nominal = " / ".join(f"{100 * level:g}" for level in levels)
+    header = [
+        "Method",
+        "Lead",
+        "MAE (m/s)",
+        "RMSE (m/s)",
+        "Pinball",
+        "Skill (95% interval)",
+        f"Coverage of {nominal}%",
+    ]
+    caption = "At all sites. Skill is the share of persistence's MSE that is removed, with a block-bootstrap interval."
+    return Table("More scores", caption, header, rows, text_columns=2)
+
+
+def energy(table: pd.DataFrame, lead: str) -> Table:
+    first = table.iloc[0]
+    rows = [
+        [
+            TITLES[r.method],
+            f"{r.absolute_error_kwh / 1e3:,.0f}",
+            f"{r.gain_over_persistence_percent:.1f}%",
+            f"{r.saving_over_persistence:,.0f}",
+        ]
+        for r in table.sort_values("absolute_error_kwh").itertuples()
+    ]
+    header = [
+        "Method",
+        "Absolute error (MWh)",
+        "Gain over persistence",
+        f"Saving ({first.currency})",
+    ]
+    caption = f"Energy {lead} ahead at the {first.farms} farms, which made {first.energy_kwh / 1e3:,.0f} MWh in the test period. An error costs {first.price:g} {first.currency} a kWh."
+    return Table("Energy", caption, header, rows)
+
+
+def farms(table: pd.DataFrame) -> Table:
+    rows = [
+        [r.name, r.site, r.turbine, f"{r.hub_height:g}", str(r.count), f"{r.mean_shear:.2f}"]
+        for r in table.itertuples()
+    ]
+    header = ["Farm", "Nearest site", "Turbine", "Hub (m)", "Turbines", "Mean shear"]
+    return Table("Farms", f"The {table.origin.iloc[0]} farms.", header, rows, text_columns=3)

@@ -1,0 +1,1 @@
+"""One adapter for each kind of wind file, and the store that they all feed."""

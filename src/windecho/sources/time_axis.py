@@ -1,0 +1,115 @@
+"""One even time axis from the stamps of many files."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import InputError, listing
+from windecho.sources.piece import Piece
+from windecho.timeline import duration, is_leap_day
+
+JITTER = 0.1  # of a step
+MOST_STEPS = 5_000_000
+_ROUND_STEPS = np.array([s for s in range(1, 86401) if 86400 % s == 0 and (s < 60 or s % 60 == 0)])
+_USUAL_STEPS = 60 * np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440])
+
+
+def _round_step(seconds: float) -> int:
+    for steps in (_USUAL_STEPS, _ROUND_STEPS):
+        nearest = steps[np.abs(steps - seconds).argmin()]
+        if abs(nearest - seconds) <= JITTER * nearest and (
+            steps is _ROUND_STEPS or seconds not in _ROUND_STEPS
+        ):
+            return int(nearest)
+    return round(seconds)
+
+
+def _usual_step(seconds: Array) -> int:
+    gaps = np.diff(np.unique(seconds))
+    # The same hour from two runs may be stamped a few seconds apart.
+    gaps = gaps[gaps > 0.02 * np.quantile(gaps, 0.75, method="lower")] if len(gaps) else gaps
+    return _round_step(float(np.quantile(gaps, 0.5, method="lower"))) if len(gaps) else 3600
+
+
+def _phase(seconds: Array, step: int) -> int:
+    """Where in a step the stamps fall, as MERRA-2's do at half past."""
+    offsets, counts = np.unique(seconds % step, return_counts=True)
+    angle = np.angle(np.sum(counts * np.exp(2j * np.pi * offsets / step)))
+    halves = round(angle / np.pi)
+    exact = counts.max() > 0.6 * len(seconds) and offsets[counts.argmax()] % 60 == 0
+    if not exact and abs(angle - np.pi * halves) <= 2 * np.pi * JITTER:
+        return halves * step // 2 % step
+    return int(offsets[counts.argmax()])
+
+
+def _uneven(source: str, seconds: Array) -> InputError:
+    gaps, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
+    common = np.sort(gaps[np.argsort(-counts, kind="stable")[:6]])
+    return InputError(
+        source,
+        f"the time steps are uneven: {listing(map(duration, common))}",
+        "Give wind at one regular step; steps under an hour can be evened out by input.average_to_hours",
+    )
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    times: Array
+    step: int  # seconds
+    phase: int
+    averaged: bool
+    leap_days: bool
+
+    def rows(self, stamps: Array) -> Array:
+        """The row of each stamp."""
+        seconds = _snap(stamps.astype(np.int64), self.step, self.phase, self.averaged)
+        return np.searchsorted(self.times, seconds.astype("M8[s]"))
+
+
+def _snap(seconds: Array, step: int, phase: int, averaged: bool) -> Array:
+    # An average takes the stamps from its own on, allowing for ones a moment early.
+    return (seconds - phase + (2 if averaged else step // 2)) // step * step + phase
+
+
+def _check_even(pieces: list[Piece], seconds: Array, step: int, phase: int, source: str) -> None:
+    for piece in pieces:
+        own = piece.times.astype(np.int64)
+        if (np.abs(own - _snap(own, step, phase, False)) > JITTER * step).any():
+            if len(own) > 2 and len(np.unique(np.diff(own))) > 1:
+                raise _uneven(piece.path, own)
+            cause = f"its times, from {piece.times[0]}, fall between the other files' steps of {duration(step)}"
+            raise InputError(piece.path, cause, "Give files with the same time stamps")
+        if len(own) >= 8 and (own_step := _usual_step(own)) != step:
+            cause = f"its time step is {duration(own_step)}, and that of the other files is {duration(step)}"
+            raise InputError(piece.path, cause, "Give files with one time step")
+    gaps = np.diff(np.unique(_snap(seconds, step, phase, False)))
+    if len(gaps) >= 8 and np.mean(gaps == step) < 2 / 3:
+        raise _uneven(source, seconds)
+
+
+def build_axis(pieces: list[Piece], stamps: Array, average: bool, source: str) -> TimeAxis:
+    """The axis that spans `stamps`. Steps that no file holds are on it too, as gaps."""
+    seconds = stamps.astype(np.int64)
+    step = _usual_step(seconds)
+    averaged = average and step <= 3600
+    if averaged:
+        step, phase = 3600, 0
+    else:
+        phase = _phase(seconds, step)
+        _check_even(pieces, seconds, step, phase, source)
+    held = np.unique(_snap(seconds, step, phase, averaged))
+    count = (held[-1] - held[0]) // step + 1
+    if count > MOST_STEPS or count > max(5 * len(held), 100):
+        after = np.diff(held).argmax()
+        start, end = held[after : after + 2].astype("M8[s]")
+        raise InputError(
+            source,
+            f"the record spans {count:,} steps (the limit is {MOST_STEPS:,}) and holds {len(held):,} (at least a fifth must be there); its longest gap is from {start} to {end}",
+            "Leave out the files that lie far from the rest",
+        )
+    times = np.arange(held[0], held[-1] + 1, step).astype("M8[s]")
+    leap_days = any(piece.leap_days for piece in pieces)
+    return TimeAxis(
+        times if leap_days else times[~is_leap_day(times)], step, phase, averaged, leap_days
+    )

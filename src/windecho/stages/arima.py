@@ -1,0 +1,46 @@
+"""Choose and fit an ARIMA model at each site of a batch."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windecho.baselines import arima
+from windecho.files import write_netcdf
+from windecho.progress import progress
+from windecho.study import Study
+
+
+def run(
+    wind: str, trend: str, models: str, batch: int, batches: int, settings: dict[str, Any]
+) -> None:
+    study = Study(wind, trend)
+    orders, engine = (
+        arima.Orders(settings["p"], settings["d"], settings["q"]),
+        arima.ENGINES[settings["engine"]],
+    )
+    # Sites are dealt out evenly, not in blocks: a few dozen stations can keep statsmodels for hours.
+    sites = np.array_split(np.arange(len(study.points)), batches)[batch]
+    known = slice(study.split.validation.stop)
+    series = (
+        row for block in study.split_sites(sites) for row in study.residuals(block, known).T.copy()
+    )
+    fits = [
+        arima.fit_site(next(series), study.split, orders, engine)
+        for _ in progress(list(sites), "ARIMA")
+    ]
+    terms = "the mean, the AR terms with the differencing multiplied in, the MA terms"
+    width = 1 + orders.ar_terms + max(orders.q)
+    dataset = xr.Dataset(
+        {
+            "order": (("site", "part"), np.array([order for order, _ in fits], int).reshape(-1, 3)),
+            "model": (
+                ("site", "fit", "term"),
+                np.reshape([m for _, m in fits], (-1, 2, width)),
+                {"comment": terms},
+            ),
+        },
+        {"site": sites, "part": ["p", "d", "q"], "fit": ["train", "train and validation"]},
+        study.label | {"ar_terms": orders.ar_terms},
+    )
+    write_netcdf(dataset, models)

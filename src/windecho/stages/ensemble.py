@@ -1,0 +1,67 @@
+"""Run a batch of ESN members, and average the batches."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import cut
+from windecho.errors import InputError
+from windecho.esn import storage
+from windecho.esn.network import Network, backtest
+from windecho.esn.parameters import Parameters
+from windecho.esn.reservoir import DivergedError
+from windecho.esn.tasks import load_task
+from windecho.files import open_netcdf, read_json, read_netcdf, write_netcdf
+from windecho.progress import progress
+from windecho.series import write_forecasts
+from windecho.study import label
+
+
+def run_members(
+    series: str,
+    parameters: str,
+    total: str,
+    networks: str,
+    method: str,
+    batch: int,
+    batches: int,
+    members: int,
+    parts: dict[str, Any] | None,
+    leads: int,
+    seed: int,
+    keep: bool,
+) -> None:
+    """Write the sum of the batch's forecasts, and its networks if a model is to `keep` them."""
+    task, chosen = (
+        load_task(series, leads, parts),
+        Parameters(**read_json(parameters)["parameters"]),
+    )
+    sums = np.zeros((leads, len(task.split.origins), task.targets.shape[1]), np.float32)
+    numbers, kept = range(batch, members, batches), []
+    for number in progress(numbers, f"{method} members"):
+        try:
+            network = Network.draw(chosen, task.feed, seed, number)
+            weights = backtest(network, task, chosen.ridge, sums)
+        except DivergedError as error:
+            raise InputError(
+                f"{method}, member {number}", str(error), "Raise ridge or recurrent_density"
+            ) from None
+        if keep:
+            kept.append(storage.Member(number, network, weights))
+    with open_netcdf(series) as file:
+        origins, attributes = file.time.values[cut(task.split.origins)], label(file.attrs)
+    write_forecasts(sums, origins, attributes | {"members": len(numbers)}, total)
+    write_netcdf(storage.to_dataset(kept) if kept else xr.Dataset(), networks)
+
+
+def average(totals: list[str], forecasts: str) -> None:
+    first = read_netcdf(totals[0])
+    sums, members = first.forecast.values, int(first.attrs["members"])
+    for path in totals[1:]:
+        with open_netcdf(path) as other:
+            members += other.attrs["members"]
+            for lead, running in enumerate(sums):
+                running += other.forecast[lead].values
+    sums /= np.float32(members)
+    write_forecasts(sums, first.origin.values, first.attrs | {"members": members}, forecasts)

@@ -1,0 +1,29 @@
+"""From the user's files to wind.nc."""
+
+import glob
+from typing import Any
+
+from windecho.sources import archive, patterns
+from windecho.sources.archive_layout import all_site_files
+from windecho.sources.record import Record, describe_files
+from windecho.sources.store import write_store
+
+
+def open_record(options: dict[str, Any], region: dict[str, Any], made: list[str]) -> Record:
+    """`made` is what earlier rules wrote: folders of synthetic files, or the joined archive."""
+    if options["archive"]:
+        pieces = [archive.describe((made or all_site_files(options["archive"]))[0])]
+    else:
+        files = patterns.expand(
+            options["files"] or [f"{glob.escape(folder)}/wrfout_*" for folder in made]
+        )
+        pieces = describe_files(files, options)
+    return Record(pieces, options, region)
+
+
+def join_archive(joined: str, folder: str) -> None:
+    archive.join(all_site_files(folder), joined)
+
+
+def run(made: list[str], wind: str, options: dict[str, Any], region: dict[str, Any]) -> None:
+    write_store(open_record(options, region, made), options, wind)

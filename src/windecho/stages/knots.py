@@ -1,0 +1,42 @@
+"""Choose the knots."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from windecho.errors import InputError
+from windecho.files import write_netcdf
+from windecho.geometry import Domain, beside
+from windecho.knots import WINDY_QUANTILE, default_spacing, regular_knots, windy_knots
+from windecho.sources.archive import knot_places
+from windecho.study import Frame
+
+
+def run(trend: str, knots: str, settings: dict[str, Any], archive: str | None) -> None:
+    frame = Frame(trend)
+    domain, mean = Domain(frame.points), frame.dataset.mean_speed.values
+    spacing, threshold = settings["spacing"], settings["windy_speed"]
+    spacing = default_spacing(domain) if spacing == "auto" else spacing
+    threshold = float(np.quantile(mean, WINDY_QUANTILE)) if threshold == "auto" else threshold
+    regular = regular_knots(domain, spacing)
+    if archive:
+        nearest, inside = domain.nearest(beside(*knot_places(archive), frame.points))
+        sites = np.unique(nearest[inside])
+        windy = np.setdiff1d(sites[mean[sites] > threshold], regular)
+    else:
+        windy = windy_knots(frame.points, mean, threshold, settings["windy_separation"])
+        windy = windy[~np.isin(windy, regular)][
+            : max((settings["most"] or len(mean)) - len(regular), 0)
+        ]
+        sites = np.union1d(regular, windy)
+    if not len(sites):
+        cause = f"no node of a {spacing:g}° grid lies among the sites"
+        raise InputError("config key knots.spacing", cause, "Lower it; 0 makes every site a knot")
+    dataset = xr.Dataset(
+        {"knot_site": ("knot", sites), "windy": ("knot", np.isin(sites, windy))},
+        {name: ("knot", frame.dataset[name].values[sites]) for name in ("lon", "lat")},
+        {"spacing": spacing, "windy_speed": threshold, "from_archive": int(bool(archive))}
+        | frame.label,
+    )
+    write_netcdf(dataset, knots)

@@ -1,0 +1,29 @@
+"""Run a batch of the Lorenz 96 experiments, and gather the batches."""
+
+import itertools
+
+import pandas as pd
+
+from windecho import lorenz
+from windecho.files import read_csv, write_csv
+from windecho.progress import progress
+
+COLUMNS = ["eta", "replicate", "method", "lead", "mse"]
+
+
+def run(
+    errors: str, batch: int, batches: int, eta: list[float], replicates: int, seed: int
+) -> None:
+    experiments = list(itertools.product(eta, range(replicates)))[batch::batches]
+    rows = [
+        (level, replicate, method, lead, mse)
+        for level, replicate in progress(experiments, "Lorenz 96")
+        for method, by_lead in lorenz.compare(lorenz.simulate(level, replicate, seed), seed).items()
+        for lead, mse in enumerate(by_lead, 1)
+    ]
+    write_csv(pd.DataFrame(rows, columns=COLUMNS), errors)
+
+
+def gather(errors: list[str], table: str) -> None:
+    whole = pd.concat(part for part in map(read_csv, errors) if len(part))
+    write_csv(whole.sort_values(COLUMNS[:4]).assign(data="synthetic"), table)

@@ -1,0 +1,26 @@
+"""Gather the energy errors, and price them."""
+
+import pandas as pd
+
+from windecho.files import read_csv, read_netcdf, write_csv
+from windecho.study import label, labelled
+
+
+def run(
+    farms: str, errors: list[str], energy: str, by_quantile: str, price: float, currency: str
+) -> None:
+    attributes = read_netcdf(farms).attrs
+    table = pd.concat(map(read_csv, errors), ignore_index=True).assign(
+        farms=attributes["farm_origin"]
+    )
+    columns = ["method", "lead", "absolute_error_kwh", "energy_kwh", "farms"]
+    point = table.loc[table["quantile"].isna(), columns]
+    for reference in ("persistence", "arima"):
+        theirs = point.lead.map(
+            point[point.method == reference].set_index("lead").absolute_error_kwh
+        )
+        point[f"gain_over_{reference}_percent"] = 100 * (1 - point.absolute_error_kwh / theirs)
+        point[f"saving_over_{reference}"] = price * (theirs - point.absolute_error_kwh)
+    write_csv(labelled(point.assign(price=price, currency=currency), label(attributes)), energy)
+    quantiles = table.dropna(subset="quantile")[[*columns[:2], "quantile", *columns[2:]]]
+    write_csv(labelled(quantiles, label(attributes)), by_quantile)

@@ -1,0 +1,137 @@
+"""Run a batch of trials, and name the winner."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windecho.errors import InputError, Notes, listing, log
+from windecho.esn.grid import SWEPT, Point, Search
+from windecho.esn.network import Task
+from windecho.esn.parameters import DESCRIPTIONS, Parameters
+from windecho.esn.tasks import grid_for, load_task
+from windecho.esn.trial import validation_mse
+from windecho.files import open_netcdf, read_csv, read_json, write_csv, write_json
+from windecho.progress import progress
+from windecho.study import label, labelled
+
+COLUMNS = ["round", *DESCRIPTIONS, "mse", "status"]
+
+
+class Ledger:
+    """Finished trials, a small file each, which outlive a kill and a change of the grid.
+
+    Snakemake deletes the outputs of a job that it reruns, so these are not among them.
+    """
+
+    def __init__(self, folder: Path, task: Task, members: int, seed: int, code: str) -> None:
+        self._folder, self._task, self._members, self._seed = folder, task, members, seed
+        split = task.split
+        self._context = hashlib.sha256(
+            repr((split.train, split.validation, members, seed, code)).encode()
+        )
+        for array in (task.feed.inputs, task.feed.shortcuts, task.targets):
+            if array is not None:
+                self._context.update(
+                    np.ascontiguousarray(array[: split.validation.stop]).ravel().data
+                )
+
+    def errors(self, point: Point, ridges: list[float]) -> list[float | None]:
+        """The validation MSE at each λ, or None if it diverged. Only what is new is computed."""
+        values = {name: float(point[name]) for name in SWEPT}
+        key = self._context.copy()
+        key.update(json.dumps(values).encode())
+        path = self._folder / f"{key.hexdigest()[:24]}.json"
+        known = dict(read_json(path)["mse"]) if path.exists() else {}
+        if new := [ridge for ridge in ridges if ridge not in known]:
+            parameters = Parameters(**point, ridge=0.0, recurrent_scale=1.0)  # type: ignore[arg-type]
+            found = validation_mse(parameters, new, self._task, self._members, self._seed)
+            known |= {r: None if np.isnan(mse) else mse for r, mse in zip(new, found, strict=True)}
+            write_json({"parameters": values, "mse": list(known.items())}, path)
+        log.debug("trial %s: %s", values, "computed" if new else "reused")
+        return [known[ridge] for ridge in ridges]
+
+
+def _gather(paths: list[str]) -> pd.DataFrame:
+    """Every trial once, the best first. Ties do not depend on how the trials were batched."""
+    tables = [table for table in map(read_csv, paths) if len(table)] or [
+        pd.DataFrame(columns=COLUMNS)
+    ]
+    table = pd.concat(tables).sort_values(["mse", *DESCRIPTIONS, "round"])
+    return table.drop_duplicates(list(DESCRIPTIONS))
+
+
+def _best(table: pd.DataFrame, names: list[str]) -> Point | None:
+    finished = table.dropna(subset="mse")
+    return finished[names].to_dict("records")[0] if len(finished) else None
+
+
+def run_trials(
+    series: str,
+    earlier: list[str],
+    trials: str,
+    round: int,
+    batch: int,
+    batches: int,
+    grid: dict[str, Any],
+    parts: dict[str, Any] | None,
+    settings: dict[str, int],
+    seed: int,
+    code: str,
+) -> None:
+    task = load_task(series, 1, parts)
+    search = Search(grid_for(series, grid, parts), settings["budget"], seed)
+    ledger = Ledger(Path(trials).parent / "finished", task, settings["members"], seed, code)
+    points = search.points(round, _best(_gather(earlier), SWEPT))[batch::batches]
+    ridges, fixed = (
+        search.grid["ridge"],
+        {"round": round, "recurrent_scale": search.grid["recurrent_scale"][0]},
+    )
+    rows = [
+        point | fixed | {"ridge": ridge, "mse": mse, "status": "diverged" if mse is None else "ok"}
+        for point in progress(points, "trials")
+        for ridge, mse in zip(ridges, ledger.errors(point, ridges), strict=True)
+    ]
+    write_csv(pd.DataFrame(rows, columns=COLUMNS), trials)
+
+
+def choose(
+    series: str,
+    trials: list[str],
+    table: str,
+    parameters: str,
+    method: str,
+    grid: dict[str, Any],
+    parts: dict[str, Any] | None,
+    budget: int,
+    seed: int,
+) -> None:
+    search = Search(grid_for(series, grid, parts), budget, seed)
+    results, notes = _gather(trials), Notes()
+    winner = (
+        _best(results, list(DESCRIPTIONS))
+        if search.needed
+        else {n: v[0] for n, v in search.grid.items()}
+    )
+    if winner is None:
+        raise InputError(
+            f"the search for {method}",
+            "every trial diverged",
+            "Try a larger ridge or recurrent_density",
+        )
+    if diverged := int(results.mse.isna().sum()):
+        notes.add(f"{diverged} of the {len(results)} settings tried for {method} diverged.")
+    if edges := search.edges(winner):
+        values = listing(f"{name} = {winner[name]:g}" for name in edges)
+        notes.add(
+            f"The winner for {method} lies at the edge of its grid ({values}): a wider grid may do better."
+        )
+    with open_netcdf(series) as file:
+        write_csv(labelled(results, label(file.attrs)), table)
+    write_json(
+        {"parameters": winner, "grid": search.grid, "searched": search.needed, "notes": notes},
+        parameters,
+    )

@@ -1,0 +1,38 @@
+"""Write the paper's tables as CSV and LaTeX."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from windecho.files import read_csv, read_json, write_csv, write_text
+from windecho.report.published import comparison
+from windecho.report.tables import Table, paper_tables
+
+
+def _write(table: Table, scores: pd.DataFrame, csv: str, tex: str) -> None:
+    data = scores.data.iloc[0]
+    write_csv(table.numbers.assign(data=data), csv)
+    write_text(table.to_latex(synthetic=data == "synthetic"), tex)
+
+
+def load(
+    scores: pd.DataFrame, coverage: pd.DataFrame, choices: list[str], method: str
+) -> dict[str, Table]:
+    """Tables 1 and S1 are about the first of `choices`, each in a folder named for its method."""
+    choice, tuned = (read_json(choices[0]), Path(choices[0]).parent.name) if choices else (None, "")
+    return paper_tables(scores, coverage, method, choice, tuned)
+
+
+def run(
+    scores: str, coverage: str, choices: list[str], csv: list[str], tex: list[str], method: str
+) -> None:
+    table = read_csv(scores)
+    for each, *targets in zip(
+        load(table, read_csv(coverage), choices, method).values(), csv, tex, strict=True
+    ):
+        _write(each, table, *targets)
+
+
+def compare(scores: str, coverage: str, energy: str, csv: str, tex: str) -> None:
+    table = read_csv(scores)
+    _write(comparison(table, read_csv(coverage), read_csv(energy)), table, csv, tex)

@@ -1,0 +1,80 @@
+"""Settle the study's times, periods and sites, and fit the trend before the test period."""
+
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array, blocks, cut
+from windecho.errors import InputError, Notes, listing
+from windecho.files import write_netcdf
+from windecho.progress import progress
+from windecho.study import label
+from windecho.timeline import Split, divide, elapsed_hours, is_leap_day
+from windecho.trend import Trend, candidate_periods, harmonics, regress, resolvable
+from windecho.wind import block_size, open_store, read_sites, site_coordinates
+
+LEAST_SHARE, LEAST_VALUES = 0.1, 30
+
+
+def _periods(
+    settings: dict[str, Any], times: Array, step: float, leap_days: bool, notes: Notes
+) -> Array:
+    periods = candidate_periods(
+        settings["yearly"], settings["daily"], settings["other_hours"], leap_days
+    )
+    kept = resolvable(periods, step, len(times) * step)
+    if not kept.all():
+        left_out = listing(f"{period:.0f} h" for period in periods[~kept])
+        notes.add(f"The record cannot resolve the harmonics of {left_out}, which were left out.")
+    return periods[kept]
+
+
+def _enough(speed: Array, split: Split) -> Array:
+    """Which sites have enough values both to be fitted and to be calibrated."""
+    parts = np.split(np.isfinite(speed), [len(split.train)])
+    return np.all([p.sum(axis=0) >= max(LEAST_SHARE * len(p), LEAST_VALUES) for p in parts], axis=0)
+
+
+def run(wind: str, trend: str, settings: dict[str, Any], periods: dict | None, leads: int) -> None:
+    store, notes = open_store(wind), Notes()
+    times, step = store.time.values, store.attrs["step_seconds"] / 3600
+    leap_days = bool(store.attrs["leap_days"]) and not settings["drop_leap_day"]
+    rows = np.flatnonzero(leap_days | ~is_leap_day(times))
+    span, split = divide(times[rows], periods, leads)
+    rows = rows[cut(span)]
+    fitted = rows[split.before_test]
+    harmonic_periods = _periods(settings, times[fitted], step, leap_days, notes)
+    design = harmonics(elapsed_hours(times[fitted], leap_days), harmonic_periods)
+
+    results = []
+    for sites in progress(blocks(range(store.sizes["site"]), block_size(len(rows))), "trend"):
+        speed = read_sites(store.wind_speed, fitted, np.array(sites))
+        present = np.isfinite(speed)
+        mean = speed.sum(axis=0, where=present, dtype=float) / np.maximum(present.sum(axis=0), 1)
+        results.append((*regress(design, speed), mean, _enough(speed, split)))
+    coefficients, scale, mean, usable = map(np.concatenate, zip(*results, strict=True))
+    usable &= scale > 1e-4
+    if not usable.any():
+        cause = "no site has enough varying wind in both the training and the validation period"
+        raise InputError(wind, cause, "Choose `periods` that the data cover")
+    if not usable.all():
+        names = listing(store.site.values[~usable], 100)
+        notes.add(f"Sites dropped for too little varying wind in training or validation: {names}.")
+
+    dataset = Trend(harmonic_periods, coefficients, scale, leap_days).to_dataset()
+    dataset["mean_speed"] = (
+        "site",
+        mean,
+        {"units": "m s-1", "long_name": "before the test period"},
+    )
+    dataset["store_site"] = ("site", np.arange(len(mean)), {"long_name": "index in wind.nc"})
+    dataset = dataset.assign_coords(time=times[rows], **site_coordinates(store)).isel(site=usable)
+    dataset.attrs |= split.to_attributes() | label(store.attrs)
+    dataset.attrs |= {name: store.attrs[name] for name in ("step_seconds", "height")}
+    dataset.attrs |= {
+        "seasons": int(len(split.train) * step >= 0.98 * 8760),
+        "has_vector": int("eastward_wind" in store),
+        "gridded": int(store.attrs["input_kind"] not in ("CSV", "station NetCDF")),
+        "notes": "\n".join(notes),
+    }
+    write_netcdf(dataset, trend)

@@ -1,0 +1,23 @@
+"""Fit the ridge VAR at the knots, and forecast from every origin."""
+
+from typing import Any
+
+from windecho.arrays import cut
+from windecho.baselines.var import backtest
+from windecho.files import open_netcdf
+from windecho.series import write_forecasts
+from windecho.study import label
+from windecho.timeline import Split
+
+
+def run(series: str, forecasts: str, settings: dict[str, Any], leads: int) -> None:
+    with open_netcdf(series) as file:
+        split = Split.from_attributes(file.attrs)
+        result = backtest(file.residual.values, split, leads, settings["lags"], settings["ridge"])
+        choice = {"choice": f"{result.lags} lags, ridge penalty {result.ridge:g}"}
+        write_forecasts(
+            result.forecasts,
+            file.time.values[cut(split.origins)],
+            label(file.attrs) | choice,
+            forecasts,
+        )

@@ -1,0 +1,110 @@
+"""A study's wind and trend together: residuals, computed on demand for a block of sites."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from windecho.arrays import Array, blocks, cut
+from windecho.evaluation.forecast import Block
+from windecho.files import read_netcdf
+from windecho.gaps import fill
+from windecho.geometry import plane
+from windecho.progress import progress
+from windecho.timeline import Split
+from windecho.trend import Trend
+from windecho.wind import VARIABLES, block_size, open_store, read_sites
+
+
+def label(attributes: dict[Any, Any]) -> dict[str, str]:
+    """The attribute that marks synthetic data, if it is there, to pass on to a result."""
+    return {"synthetic": attributes["synthetic"]} if "synthetic" in attributes else {}
+
+
+def labelled(table: pd.DataFrame, mark: dict[str, str]) -> pd.DataFrame:
+    """`table` with a column that says whether its data are synthetic."""
+    return table.assign(data="synthetic" if mark else "input")
+
+
+@dataclass(frozen=True)
+class Projection:
+    """For each time: coefficients in a basis, the sum of squares, and how many sites were filled."""
+
+    coefficients: Array
+    squares: Array
+    missing: Array
+
+
+class Frame:
+    """The sites, times, periods and trend of a study, which is all that most stages need."""
+
+    def __init__(self, trend: str) -> None:
+        self.dataset = read_netcdf(trend)
+        self.trend = Trend.from_dataset(self.dataset)
+        self.split = Split.from_attributes(self.dataset.attrs)
+        self.times = self.dataset.time.values
+        self.points = plane(self.dataset.lon.values, self.dataset.lat.values)
+        self.step_seconds = int(self.dataset.attrs["step_seconds"])
+        self.label = label(self.dataset.attrs)
+
+    def split_sites(self, sites: Array) -> list[Array]:
+        return [
+            sites[cut(block)] for block in blocks(range(len(sites)), block_size(len(self.times)))
+        ]
+
+    def site_blocks(self, batch: int = 0, batches: int = 1) -> list[Array]:
+        """A job's share of the sites. The blocks themselves do not depend on `batches`."""
+        return self.split_sites(np.arange(len(self.points)))[batch::batches]
+
+    @property
+    def origin_times(self) -> Array:
+        return self.times[cut(self.split.origins)]
+
+
+class Study(Frame):
+    def __init__(self, wind: str, trend: str) -> None:
+        super().__init__(trend)
+        self.store = open_store(wind)
+        self._rows = np.searchsorted(self.store.time.values, self.times)
+        self._columns = self.dataset.store_site.values
+
+    def read(self, role: str, sites: Array, rows: Array | slice = slice(None)) -> Array:
+        return read_sites(self.store[VARIABLES[role]], self._rows[rows], self._columns[sites])
+
+    def block(self, sites: Array) -> Block:
+        trend, speed = self.trend.at(sites), self.read("speed", sites)
+        mean = trend.mean(self.times)
+        return Block(
+            sites, self.times, self.split, trend, mean, speed, trend.residuals(speed, mean)
+        )
+
+    def residuals(self, sites: Array, rows: Array | slice = slice(None)) -> Array:
+        trend = self.trend.at(sites)
+        return trend.residuals(self.read("speed", sites, rows), trend.mean(self.times[rows]))
+
+    def blocks(self, task: str, batch: int = 0, batches: int = 1) -> Iterator[Block]:
+        return map(self.block, progress(self.site_blocks(batch, batches), task))
+
+    def project(self, basis: Array) -> Projection:
+        """The residuals, their gaps filled, on an orthonormal `basis` (site, function)."""
+        coefficients = np.zeros((len(self.times), basis.shape[1]), np.float32)
+        squares, missing = np.zeros(len(self.times)), np.zeros(len(self.times), int)
+        for sites in progress(self.site_blocks(), "projecting"):
+            residuals = self.residuals(sites)
+            missing += np.isnan(residuals).sum(axis=1)
+            residuals = fill(residuals)
+            squares += np.einsum("ts,ts->t", residuals, residuals)
+            coefficients += residuals @ basis[sites]
+        return Projection(coefficients, squares, missing)
+
+    def series(self, values: Array, meaning: str) -> xr.Dataset:
+        """Series (time, series) for a method to forecast, with the periods that go with them."""
+        attributes = {key: self.dataset.attrs[key] for key in ("leap_days", "seasons")}
+        return xr.Dataset(
+            {"residual": (("time", "series"), values, {"long_name": meaning})},
+            {"time": self.times},
+            attributes | self.split.to_attributes() | self.label,
+        )

@@ -1,0 +1,1 @@
+"""Text that people type, and text that other programs will read."""

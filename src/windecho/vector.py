@@ -1,0 +1,21 @@
+"""The wind vector on the scale that networks see."""
+
+import numpy as np
+
+from windecho.arrays import Array
+
+
+def root_vector(eastward: Array, northward: Array) -> Array:
+    """The wind vector (time, 2 * knot) shortened to the root of its length, as the speed is."""
+    root = np.maximum(np.square(eastward) + np.square(northward), 1e-8) ** 0.25
+    return np.hstack([eastward / root, northward / root])
+
+
+def standardiser(values: Array) -> Array:
+    """Mean and standard deviation (2, channel) of the values that are there."""
+    present = np.isfinite(values)
+    count = np.maximum(present.sum(axis=0), 1)
+    mean = np.sum(values, axis=0, where=present, dtype=float) / count
+    square = np.sum(np.square(values), axis=0, where=present, dtype=float) / count
+    deviation = np.sqrt(np.maximum(square - mean**2, 0))
+    return np.array([mean, np.where(deviation > 1e-3, deviation, 1)], np.float32)

@@ -1,0 +1,16 @@
+# snakemake --profile workflow/profiles/slurm --default-resources slurm_account=A slurm_partition=P
+executor: slurm
+jobs: 100
+cores: 64 # or Snakemake would cap each job's threads at the login node's
+local-cores: 2
+retries: 2 # each with half as much memory and time again
+latency-wait: 60
+show-failed-logs: true
+rerun-incomplete: true
+nolock: true
+slurm-status-command: squeue # works with or without accounting
+slurm-init-seconds-before-status-checks: 10
+set-threads:
+  trials: 4
+  members: 4
+  score: 4

@@ -1,0 +1,99 @@
+rule eof:
+    """Reduce all sites to their leading EOFs."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        series=plan.work("eof-esn/series.nc"),
+        weights=plan.work("eof-esn/weights.nc"),
+    log:
+        plan.log("eof"),
+    benchmark:
+        plan.benchmark("eof")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.solo_threads
+    resources:
+        **plan.resources("eof"),
+    params:
+        stage=plan.stage("eof"),
+        wanted=settings["eof"]["count"],
+        seed=settings["seed"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule var:
+    """Fit the ridge VAR at the knots."""
+    input:
+        series=plan.work("knot_series.nc"),
+    output:
+        forecasts=plan.work("var/forecasts.nc"),
+    log:
+        plan.log("var"),
+    benchmark:
+        plan.benchmark("var")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.solo_threads
+    resources:
+        **plan.resources("var"),
+    params:
+        stage=plan.stage("var"),
+        settings=settings["var"],
+        leads=settings["leads"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule frk:
+    """Fit fixed rank kriging by EM."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        forecasts=plan.work("frk/forecasts.nc"),
+        weights=plan.work("frk/weights.nc"),
+    log:
+        plan.log("frk"),
+    benchmark:
+        plan.benchmark("frk")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.solo_threads
+    resources:
+        **plan.resources("frk"),
+    params:
+        stage=plan.stage("frk"),
+        settings=settings["frk"],
+        leads=settings["leads"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule arima:
+    """Choose and fit an ARIMA model at each site of a batch."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        models=plan.work("arima/models_{batch}.nc"),
+    log:
+        plan.log("arima_{batch}"),
+    benchmark:
+        plan.benchmark("arima_{batch}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("arima"),
+    params:
+        stage=plan.stage("arima"),
+        settings=settings["arima"],
+        batches=settings["jobs"]["sites"],
+    script:
+        "../scripts/run_stage.py"

@@ -1,0 +1,51 @@
+rule members:
+    """Run a batch of ESN members, and sum their forecasts."""
+    input:
+        series=lambda w: plan.series(w.method),
+        parameters=lambda w: plan.work(f"{plan.tuned_as(w.method)}/parameters.json"),
+        after=ancient(plan.work("size.json")),
+    output:
+        total=temp(plan.work("{method}/total_{batch}.nc")),
+        networks=plan.work("{method}/networks_{batch}.nc"),
+    log:
+        plan.log("members_{method}_{batch}"),
+    benchmark:
+        plan.benchmark("members_{method}_{batch}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.threads("members")
+    resources:
+        **plan.resources("members"),
+    params:
+        stage=plan.stage("ensemble:run_members"),
+        members=lambda w: plan.members(w.method),
+        batches=lambda w: plan.batches("members", w.method),
+        parts=lambda w: plan.parts(w.method),
+        leads=settings["leads"],
+        seed=settings["seed"],
+        keep=lambda w: plan.estimates().keeps_networks(w.method),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule ensemble_mean:
+    """Average the members' forecasts."""
+    input:
+        totals=lambda w: plan.each("{method}/total_{batch}.nc", "members", w.method),
+    output:
+        forecasts=plan.work("{method}/forecasts.nc"),
+    log:
+        plan.log("ensemble_mean_{method}"),
+    benchmark:
+        plan.benchmark("ensemble_mean_{method}")
+    wildcard_constraints:
+        method="s-esn|s-esn-plus|eof-esn",
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("ensemble"),
+    params:
+        stage=plan.stage("ensemble:average"),
+    script:
+        "../scripts/run_stage.py"

@@ -1,0 +1,87 @@
+rule score:
+    """Calibrate and score one method on a batch of sites."""
+    input:
+        unpack(lambda w: plan.method_files(w.method)),
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        sums=plan.work("{method}/sums_{batch}.nc"),
+    log:
+        plan.log("score_{method}_{batch}"),
+    benchmark:
+        plan.benchmark("score_{method}_{batch}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.threads("sites")
+    resources:
+        **plan.resources("score"),
+    params:
+        stage=plan.method_stage("score"),
+        options=lambda w: plan.method_options(w.method),
+        levels=settings["calibration"]["levels"],
+        batches=settings["jobs"]["sites"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule score_tables:
+    """Gather the scores and the coverage of all methods."""
+    input:
+        trend=plan.work("trend.nc"),
+        sums=[
+            path
+            for m in plan.methods
+            for path in plan.each("{method}/sums_{batch}.nc", "sites", m)
+        ],
+    output:
+        scores=report(
+            plan.result("tables/scores.csv"), category="Tables", labels={"name": "scores"}
+        ),
+        coverage=report(
+            plan.result("tables/coverage.csv"), category="Tables", labels={"name": "coverage"}
+        ),
+        by_site=plan.result("mse_by_site.nc"),
+    log:
+        plan.log("score_tables"),
+    benchmark:
+        plan.benchmark("score_tables")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("scores"),
+        seed=settings["seed"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule export_forecasts:
+    """Write one method's test forecasts at every site."""
+    input:
+        unpack(lambda w: plan.method_files(w.method)),
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        exported=plan.result("forecasts/{method}.nc"),
+    log:
+        plan.log("export_{method}"),
+    benchmark:
+        plan.benchmark("export_{method}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.solo_threads
+    resources:
+        **plan.resources("all_sites"),
+    params:
+        stage=plan.method_stage("export"),
+        options=lambda w: plan.method_options(w.method),
+        levels=settings["calibration"]["levels"],
+        leads=settings["leads"],
+    script:
+        "../scripts/run_stage.py"

@@ -1,0 +1,67 @@
+rule synthetic_year:
+    """Write a year of synthetic wind as WRF files."""
+    output:
+        folder=directory(plan.work("synthetic/{year}")),
+    log:
+        plan.log("synthetic_{year}"),
+    benchmark:
+        plan.benchmark("synthetic_{year}")
+    wildcard_constraints:
+        year=r"\d+",
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("streaming"),
+    params:
+        stage=plan.stage("synthetic"),
+        sites=lambda _: settings["input"]["synthetic"]["sites"],
+        outline=lambda _: settings["input"]["synthetic"]["outline"],
+        seed=settings["seed"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule join_archive:
+    """Join the parts of the authors' largest file."""
+    output:
+        joined=plan.work("archive.nc"),
+    log:
+        plan.log("join_archive"),
+    benchmark:
+        plan.benchmark("join_archive")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("streaming"),
+    params:
+        stage=plan.stage("ingest:join_archive"),
+        folder=settings["input"]["archive"],
+        watch=plan.input_fingerprint,
+    script:
+        "../scripts/run_stage.py"
+
+
+rule wind_store:
+    """Read the wind into one file. The user's files, which may be tens of thousands, are watched by a digest."""
+    input:
+        made=plan.made_inputs,
+    output:
+        wind=plan.result("wind.nc"),
+    log:
+        plan.log("wind_store"),
+    benchmark:
+        plan.benchmark("wind_store")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("streaming"),
+    params:
+        stage=plan.stage("ingest"),
+        options=settings["input"],
+        region=settings["region"],
+        watch=[plan.input_fingerprint, *plan.watch("region", "polygon")],
+    script:
+        "../scripts/run_stage.py"

@@ -1,0 +1,95 @@
+rule trend:
+    """Settle the periods, and fit equation 1 at each site."""
+    input:
+        wind=plan.result("wind.nc"),
+    output:
+        trend=plan.work("trend.nc"),
+    log:
+        plan.log("trend"),
+    benchmark:
+        plan.benchmark("trend")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("streaming"),
+    params:
+        stage=plan.stage("trend"),
+        settings=settings["trend"],
+        periods=settings["periods"],
+        leads=settings["leads"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule knots:
+    """Choose the regular and the windy knots."""
+    input:
+        trend=plan.work("trend.nc"),
+    output:
+        knots=plan.work("knots.nc"),
+    log:
+        plan.log("knots"),
+    benchmark:
+        plan.benchmark("knots")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("knots"),
+        settings=settings["knots"],
+        archive=settings["input"]["archive"],
+    script:
+        "../scripts/run_stage.py"
+
+
+checkpoint measure:
+    """Size the jobs, and refuse a study that cannot fit the memory. Long jobs wait for this."""
+    input:
+        trend=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+    output:
+        measured=plan.work("size.json"),
+    log:
+        plan.log("measure"),
+    benchmark:
+        plan.benchmark("measure")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("size"),
+        settings=plan.sizing,
+        memory_mb=plan.memory_mb,
+    script:
+        "../scripts/run_stage.py"
+
+
+rule knot_series:
+    """Gather the residuals and the wind vector at the knots."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        series=plan.work("knot_series.nc"),
+    log:
+        plan.log("knot_series"),
+    benchmark:
+        plan.benchmark("knot_series")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("series"),
+    params:
+        stage=plan.stage("series"),
+    script:
+        "../scripts/run_stage.py"

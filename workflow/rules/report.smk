@@ -1,0 +1,120 @@
+rule figure:
+    """Draw one figure."""
+    input:
+        unpack(lambda w: plan.figure_files(w.figure)),
+    output:
+        png=report(
+            plan.result("figures/{figure}.png"), category="Figures", labels={"name": "{figure}"}
+        ),
+        pdf=plan.result("figures/{figure}.pdf"),
+    log:
+        plan.log("draw_{figure}"),
+    benchmark:
+        plan.benchmark("draw_{figure}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("figure"),
+    params:
+        stage=plan.stage("figures"),
+        options=lambda w: plan.figure_options(w.figure),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule paper_tables:
+    """Write the paper's tables as CSV and LaTeX."""
+    input:
+        scores=plan.result("tables/scores.csv"),
+        coverage=plan.result("tables/coverage.csv"),
+        choices=[plan.work(f"{method}/parameters.json") for method in plan.searched],
+    output:
+        csv=[
+            report(
+                plan.result(f"tables/table_{n}.csv"),
+                category="Tables",
+                labels={"name": f"table_{n}"},
+            )
+            for n in TABLES
+        ],
+        tex=[plan.result(f"tables/table_{n}.tex") for n in TABLES],
+    log:
+        plan.log("paper_tables"),
+    benchmark:
+        plan.benchmark("paper_tables")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("tables"),
+        method=headline(plan.methods),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule published_table:
+    """Set the published numbers beside the computed ones."""
+    input:
+        scores=plan.result("tables/scores.csv"),
+        coverage=plan.result("tables/coverage.csv"),
+        energy=plan.result("tables/energy.csv"),
+    output:
+        csv=report(
+            plan.result("tables/published.csv"), category="Tables", labels={"name": "published"}
+        ),
+        tex=plan.result("tables/published.tex"),
+    log:
+        plan.log("published_table"),
+    benchmark:
+        plan.benchmark("published_table")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("tables:compare"),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule report_page:
+    """Write the findings, tables, figures and provenance as one page."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+        measured=plan.work("size.json"),
+        mixture=plan.result("tables/mixture.csv"),
+        scores=plan.result("tables/scores.csv"),
+        coverage=plan.result("tables/coverage.csv"),
+        energy=plan.result("tables/energy.csv"),
+        farms=plan.work("farms.nc"),
+        listed=plan.result("tables/farms.csv"),
+        choices=[plan.work(f"{method}/parameters.json") for method in plan.searched],
+        fitted=plan.fitted,
+        models=plan.method_files("arima")["models"] if "arima" in plan.methods else [],
+        lorenz=[plan.result("tables/lorenz.csv")] if settings["lorenz"]["enabled"] else [],
+        figures=[plan.result(f"figures/{name}.png") for name in plan.figures],
+    output:
+        page=report(plan.result("report.html"), category="Summary", labels={"name": "report"}),
+    log:
+        plan.log("report_page"),
+    benchmark:
+        plan.benchmark("report_page")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("report"),
+        settings=settings,
+    script:
+        "../scripts/run_stage.py"

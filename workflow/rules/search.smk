@@ -1,0 +1,59 @@
+rule trials:
+    """Run a batch of one round's trials. Finished trials are reused."""
+    input:
+        series=plan.work("knot_series.nc"),
+        earlier=lambda w: plan.trials(w.method, before=int(w.round)),
+        after=ancient(plan.work("size.json")),
+    output:
+        trials=plan.work("{method}/search/{round}_{batch}.csv"),
+    log:
+        plan.log("trials_{method}_{round}_{batch}"),
+    benchmark:
+        plan.benchmark("trials_{method}_{round}_{batch}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.threads("trials")
+    resources:
+        **plan.resources("trials"),
+    params:
+        stage=plan.stage("search:run_trials"),
+        grid=lambda w: plan.grid(w.method),
+        parts=lambda w: plan.parts(w.method),
+        settings=settings["search"],
+        batches=lambda w: plan.trial_batches(w.method, int(w.round)),
+        seed=settings["seed"],
+        code=fingerprints.of_code("windecho.esn.trial"),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule winner:
+    """Gather the trials, and name the parameters with the lowest validation MSE."""
+    input:
+        series=plan.work("knot_series.nc"),
+        trials=lambda w: plan.trials(w.method),
+    output:
+        table=report(
+            plan.result("tables/trials_{method}.csv"),
+            category="Tables",
+            labels={"name": "trials_{method}"},
+        ),
+        parameters=plan.work("{method}/parameters.json"),
+    log:
+        plan.log("winner_{method}"),
+    benchmark:
+        plan.benchmark("winner_{method}")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("search:choose"),
+        grid=lambda w: plan.grid(w.method),
+        parts=lambda w: plan.parts(w.method),
+        budget=settings["search"]["budget"],
+        seed=settings["seed"],
+    script:
+        "../scripts/run_stage.py"

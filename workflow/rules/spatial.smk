@@ -1,0 +1,55 @@
+rule components:
+    """Fit a batch of mixture components by local likelihood."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        after=ancient(plan.work("size.json")),
+    output:
+        fits=plan.work("components/{batch}.csv"),
+    log:
+        plan.log("components_{batch}"),
+    benchmark:
+        plan.benchmark("components_{batch}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("components"),
+    params:
+        stage=plan.stage("components", f"windecho.spatial.{settings['spatial']['engine']}"),
+        settings=plan.section("spatial", "mixture", "bandwidth"),
+        batches=settings["jobs"]["components"],
+        seed=settings["seed"],
+        watch=plan.watch("spatial", "components"),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule kriging:
+    """Gather the mixture, and compute every site's kriging weights."""
+    input:
+        trend=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+        fits=plan.each("components/{batch}.csv", "components"),
+        after=ancient(plan.work("size.json")),
+    output:
+        mixture=report(
+            plan.result("tables/mixture.csv"), category="Tables", labels={"name": "mixture"}
+        ),
+        weights=plan.work("weights.nc"),
+    log:
+        plan.log("kriging"),
+    benchmark:
+        plan.benchmark("kriging")
+    conda:
+        "../../envs/environment.yaml"
+    threads: plan.solo_threads
+    resources:
+        **plan.resources("kriging"),
+    params:
+        stage=plan.stage("kriging"),
+        given=settings["spatial"]["mixture"],
+        bandwidth=settings["spatial"]["bandwidth"],
+        watch=plan.watch("spatial", "mixture"),
+    script:
+        "../scripts/run_stage.py"

@@ -1,0 +1,215 @@
+# What each key of config/default.yaml accepts. That file says what the keys mean.
+$schema: https://json-schema.org/draft/2020-12/schema
+$defs:
+  flag: &flag {type: boolean}
+  none: &none {type: "null"}
+  auto: &auto {enum: [auto]}
+  text: &text {type: string, minLength: 1}
+  count: &count {type: integer, minimum: 1}
+  whole: &whole {type: integer, minimum: 0}
+  positive: &positive {type: number, exclusiveMinimum: 0}
+  from_zero: &from_zero {type: number, minimum: 0}
+  share: &share {type: number, exclusiveMinimum: 0, maximum: 1}
+  states: &states {type: integer, minimum: 10, maximum: 20000}
+  lags: &lags {type: integer, minimum: 1, maximum: 48}
+  latitude: &latitude {type: number, minimum: -90, maximum: 90}
+  longitude: &longitude {type: number, minimum: -360, maximum: 360}
+  method: &method {enum: [s-esn, s-esn-plus, eof-esn, arima, frk, var, persistence]}
+  optional_text: &optional_text {anyOf: [*text, *none]}
+  auto_count: &auto_count {anyOf: [*count, *auto]}
+  auto_positive: &auto_positive {anyOf: [*positive, *auto]}
+  list: &list {type: array, minItems: 1, uniqueItems: true}
+  positives: &positives {<<: *list, items: *positive}
+  shares: &shares {<<: *list, items: *share}
+  state_counts: &state_counts {<<: *list, items: *states}
+  lag_counts: &lag_counts {<<: *list, items: *lags}
+  radii: &radii {<<: *list, items: *from_zero}
+  orders: &orders {<<: *list, items: {type: integer, minimum: 0, maximum: 24}}
+  section: &section {type: object, additionalProperties: false}
+  days: &days
+    type: array
+    description: the first and the last day, as ["2016-01-01", "2017-12-31"]
+    minItems: 2
+    maxItems: 2
+    items: {type: string, pattern: '^\d{4}-\d\d-\d\d$', description: a day such as 2016-01-31}
+
+<<: *section
+properties:
+  name:
+    type: string
+    pattern: '^[^./\\{}\x00-\x1f][^/\\{}\x00-\x1f]{0,99}$'
+    description: a name for the results folder, without slashes, braces or a leading dot
+  seed: *whole
+  leads: {type: integer, minimum: 1, maximum: 168}
+  methods: {<<: *list, items: *method}
+  input:
+    <<: *section
+    properties:
+      files: {type: array, items: *text, description: a list of paths or globs}
+      archive: *optional_text
+      synthetic:
+        anyOf:
+          - <<: *section
+            required: [sites, years, outline]
+            properties: {sites: {type: integer, minimum: 10}, years: *count, outline: *flag}
+          - *none
+      variables:
+        <<: *section
+        properties:
+          speed: *optional_text
+          direction: *optional_text
+          eastward: *optional_text
+          northward: *optional_text
+          upper_speed: *optional_text
+          time: *optional_text
+          latitude: *optional_text
+          longitude: *optional_text
+          site: *optional_text
+      units: *optional_text
+      height: *positive
+      upper_height: {anyOf: [*positive, *none]}
+      missing_values: {type: array, items: {type: number}}
+      max_missing: {type: number, minimum: 0, maximum: 1}
+      spin_up_hours: *from_zero
+      average_to_hours: *flag
+  region:
+    <<: *section
+    properties:
+      box:
+        anyOf:
+          - <<: *section
+            required: [west, south, east, north]
+            properties: {west: *longitude, south: *latitude, east: *longitude, north: *latitude}
+          - *none
+      polygon: *optional_text
+      land_only: *flag
+  periods:
+    anyOf:
+      - <<: *section
+        required: [train, validation, test]
+        properties: {train: *days, validation: *days, test: *days}
+      - *none
+  trend:
+    <<: *section
+    properties:
+      yearly: {type: integer, minimum: 0, maximum: 12}
+      daily: {type: integer, minimum: 0, maximum: 12}
+      other_hours: {type: array, uniqueItems: true, items: *positive}
+      drop_leap_day: *flag
+  knots:
+    <<: *section
+    properties:
+      spacing: {anyOf: [*from_zero, *auto]}
+      windy_speed: *auto_positive
+      windy_separation: *from_zero
+      most: {anyOf: [*count, *none]}
+  spatial:
+    <<: *section
+    properties:
+      engine: {enum: [native, convospat]}
+      mixture: *optional_text
+      components: {anyOf: [*count, {enum: [auto, published]}, *text]}
+      radius: *auto_positive
+      max_sites: {type: integer, minimum: 5, maximum: 5000}
+      hours: *count
+      period: {enum: [before_test, train, validation]}
+      likelihood: {enum: [ml, reml]}
+      bandwidth: *auto_positive
+  esn:
+    <<: *section
+    properties:
+      members: *count
+      states: {anyOf: [*states, *state_counts, *auto]}
+      lags: {anyOf: [*lags, *lag_counts]}
+      leak_rate: {anyOf: [*share, *shares]}
+      spectral_radius: {anyOf: [*from_zero, *radii]}
+      ridge: {anyOf: [*positive, *positives, *auto]}
+      recurrent_scale: {anyOf: [*positive, *positives]}
+      input_scale: {anyOf: [*positive, *positives, *auto]}
+      recurrent_density: {anyOf: [*share, *shares, *auto]}
+      input_density: {anyOf: [*share, *shares, *auto]}
+  plus:
+    <<: *section
+    properties:
+      members: {anyOf: [*count, *none]}
+      states: {anyOf: [*states, *state_counts, *auto, *none]}
+      lags: {anyOf: [*lags, *lag_counts, *none]}
+      leak_rate: {anyOf: [*share, *shares, *none]}
+      spectral_radius: {anyOf: [*from_zero, *radii, *none]}
+      ridge: {anyOf: [*positive, *positives, *auto, *none]}
+      recurrent_scale: {anyOf: [*positive, *positives, *none]}
+      input_scale: {anyOf: [*positive, *positives, *auto, *none]}
+      recurrent_density: {anyOf: [*share, *shares, *auto, *none]}
+      input_density: {anyOf: [*share, *shares, *auto, *none]}
+      vector: *flag
+      clock: *flag
+      cycles: *flag
+      shortcut_lags: {type: integer, minimum: 0, maximum: 24}
+      correction: *flag
+      conditional_intervals: *flag
+  search:
+    <<: *section
+    properties:
+      budget: {type: integer, minimum: 2}
+      members: *count
+  eof:
+    <<: *section
+    properties:
+      count: *auto_count
+  arima:
+    <<: *section
+    properties:
+      engine: {enum: [native, statsmodels]}
+      p: *orders
+      d: {<<: *list, items: {type: integer, minimum: 0, maximum: 2}}
+      q: *orders
+  var:
+    <<: *section
+    properties:
+      lags: *lag_counts
+      ridge: *positives
+  frk:
+    <<: *section
+    properties:
+      resolutions: {anyOf: [{type: integer, minimum: 1, maximum: 4}, *auto]}
+      window: {type: integer, minimum: 2, maximum: 24}
+      iterations: *count
+  calibration:
+    <<: *section
+    properties:
+      levels: {<<: *list, items: {type: number, minimum: 0.01, maximum: 0.999}}
+  power:
+    <<: *section
+    properties:
+      farms: *optional_text
+      illustrative_farms: *auto_count
+      curves: *optional_text
+      shear: {anyOf: [{type: number, minimum: -1, maximum: 1}, *auto, *text]}
+      lead: *auto_count
+      price: *from_zero
+      currency: *text
+  lorenz:
+    <<: *section
+    properties:
+      enabled: *flag
+      replicates: *count
+      eta: {<<: *list, items: {type: number, minimum: 0, maximum: 5}}
+  model:
+    <<: *section
+    properties:
+      method: {enum: [auto, s-esn, s-esn-plus]}
+      write: {anyOf: [*flag, *auto]}
+  output:
+    <<: *section
+    properties:
+      forecasts: {type: array, uniqueItems: true, items: *method}
+      published: *flag
+  jobs:
+    <<: *section
+    properties:
+      members: *count
+      trials: *count
+      components: *count
+      sites: *count
+      lorenz: *count
+  memory_mb: *auto_count
