@@ -6,6 +6,7 @@ region:
   land_only: true
 esn:
   members: 10
+  spectral_radius: [0.2, 0.6]
 lorenz:
   enabled: true
-  replicates: 4
+  replicates: 3

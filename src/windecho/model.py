@@ -98,13 +98,9 @@ class Model:
             return Feed(fill(at_knots))
         vector = None
         if self._extras.vector:
-            knots, (mean, deviation) = (
-                self.dataset.knot_site.values,
-                self.dataset.vector_scaling.values,
-            )
-            vector = root_vector(
-                latest.wind["eastward"][:, knots], latest.wind["northward"][:, knots]
-            )
+            sites, wind = self.dataset.vector_site.values, latest.wind
+            mean, deviation = self.dataset.vector_scaling.values
+            vector = root_vector(wind["eastward"][:, sites], wind["northward"][:, sites])
             vector = (vector - mean) / deviation
         return self._extras.feed(latest.times, at_knots, vector)
 

@@ -7,6 +7,7 @@ backtest's.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from windecho.arrays import Array, cut
 from windecho.evaluation.forecast import Forecast
@@ -60,8 +61,16 @@ class Recent:
 
 
 def _trailing_mean(values: Array, origins: range, length: int) -> Array:
-    sums = np.cumsum(values[:, origins.start - length : origins.stop], axis=1, dtype=float)
-    return ((sums[:, length:] - sums[:, :-length]) / length).astype(np.float32)
+    means = uniform_filter1d(values, length, axis=1, origin=(length - 1) // 2)
+    return means[:, cut(origins)]
+
+
+def _stack(rows: list[Array]) -> Array:
+    """(site, row, origin) in C order, with rows broadcast to the first."""
+    out = np.empty((len(rows[0]), len(rows), rows[0].shape[1]), np.float32)
+    for index, row in enumerate(rows):
+        out[:, index] = row
+    return out
 
 
 def correction_features(recent: Recent) -> Array:
@@ -70,7 +79,7 @@ def correction_features(recent: Recent) -> Array:
     rows = [values[:, cut(origins, -lag)] for values in (recent.own, missed) for lag in range(LAGS)]
     for departure in (missed, recent.own - recent.regional):
         rows += [_trailing_mean(departure, origins, n) for n in (SHORT_MEMORY, LONG_MEMORY)]
-    return np.stack([*recent.forecasts.transpose(1, 0, 2), *rows], axis=1)
+    return _stack([*recent.forecasts.transpose(1, 0, 2), *rows])
 
 
 def spread_features(recent: Recent, point: Array) -> Array:
@@ -84,8 +93,7 @@ def spread_features(recent: Recent, point: Array) -> Array:
     root_speed = np.maximum(recent.level + point[:, 0], 0)
     rows += [root_speed, 1 / (1 + root_speed), np.abs(point[:, -1] - point[:, 0])]
     rows += [np.abs(point[:, 0] - recent.own[:, cut(recent.origins)])]
-    rows += [np.broadcast_to(wave, root_speed.shape) for wave in (1, *recent.clock)]
-    return np.stack(rows, axis=1, dtype=np.float32)
+    return _stack([*rows, np.ones(1), *recent.clock])
 
 
 def regress(features: Array, targets: Array, penalty: float) -> Array:
@@ -96,9 +104,8 @@ def regress(features: Array, targets: Array, penalty: float) -> Array:
     complete = np.isfinite(targets).all(axis=1, keepdims=True)
     if not complete.all():
         features, targets = features * complete, np.where(complete, targets, 0)
-    gram = (features @ features.transpose(0, 2, 1)).astype(float) + penalty * np.eye(
-        features.shape[1]
-    )
+    gram = (features @ features.transpose(0, 2, 1)).astype(float)
+    gram += penalty * np.eye(features.shape[1])
     cross = features @ targets.transpose(0, 2, 1)
     return np.linalg.solve(gram, cross).transpose(0, 2, 1).astype(np.float32)
 
@@ -132,7 +139,7 @@ def refine(
     leads = recent.forecasts.shape[1]
     rows = split.scored(split.validation, leads)[0]
     origins = split.origins[rows]
-    targets = np.stack([truth[cut(origins, lead)].T for lead in range(1, leads + 1)], axis=1)
+    targets = _stack([truth[cut(origins, lead)].T for lead in range(1, leads + 1)])
 
     features = correction_features(recent)
     correction = correct * regress(features[..., rows], targets - recent.forecasts[..., rows], 20)

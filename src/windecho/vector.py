@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from windecho.arrays import Array
+from windecho.arrays import Array, spread_evenly
+
+MOST_KNOTS = 48
+
+
+def vector_knots(knots: Array) -> Array:
+    """The knots whose vector is used. At many more, it would crowd the residuals out of the inputs."""
+    return knots[spread_evenly(len(knots), MOST_KNOTS)]
+
+
+def channel_count(knots: int, vector: bool) -> int:
+    return knots + 2 * vector * min(knots, MOST_KNOTS)
 
 
 def root_vector(eastward: Array, northward: Array) -> Array:

@@ -11,7 +11,7 @@ from windecho.files import PathLike, check_format, open_netcdf
 KIND, FORMAT_VERSION = "wind store", 1
 VARIABLES = {"speed": "wind_speed", "eastward": "eastward_wind", "northward": "northward_wind"}
 SITE_CHUNK = 256
-BLOCK_VALUES = 20_000_000
+BLOCK_VALUES = 10_000_000
 
 
 def site_coordinates(sites: Any) -> dict[str, Any]:
@@ -35,14 +35,14 @@ def open_store(path: PathLike) -> xr.Dataset:
 
 def block_size(steps: int) -> int:
     """How many sites to hold at once, for all time."""
-    return int(np.clip(BLOCK_VALUES // steps, 16, 2 * SITE_CHUNK))
+    return int(np.clip(BLOCK_VALUES // steps, 16, SITE_CHUNK))
 
 
 def read_sites(variable: xr.DataArray, rows: Array, sites: Array) -> Array:
     """Values (row, site) for rising `rows` and any `sites`, reading each chunk once."""
     out = np.empty((len(rows), len(sites)), np.float32)
     span = slice(rows[0], rows[-1] + 1)
-    groups = sites // (2 * SITE_CHUNK)
+    groups = sites // SITE_CHUNK
     for group in np.unique(groups):
         here = np.flatnonzero(groups == group)
         first = sites[here].min()

@@ -10,6 +10,7 @@ from windecho.esn.network import Feed, Task
 from windecho.files import open_netcdf
 from windecho.gaps import fill
 from windecho.timeline import Split
+from windecho.vector import channel_count
 
 
 def extras_for(attributes: dict[Any, Any], parts: dict[str, Any]) -> Extras:
@@ -40,6 +41,6 @@ def grid_for(
         return resolve(
             settings,
             count,
-            count * (3 if vector else 1),
+            channel_count(count, vector),
             len(Split.from_attributes(file.attrs).train),
         )

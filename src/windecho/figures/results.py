@@ -16,7 +16,9 @@ from windecho.timeline import duration
 def mse_difference(area: Map, mse: xr.DataArray, method: str, step_seconds: int) -> Figure:
     """Figure 4. With many leads: the first, the middle and the last."""
     leads = np.unique(np.linspace(1, mse.sizes["lead"], 3).round().astype(int))
-    difference = (mse.loc[{"method": method}] - mse.loc[{"method": "persistence"}]).sel(lead=leads).values
+    difference = (
+        (mse.loc[{"method": method}] - mse.loc[{"method": "persistence"}]).sel(lead=leads).values
+    )
     limit = max(float(np.nanquantile(np.abs(difference), 0.995)), 1e-3)
     figure = new_figure(3.7 * area.aspect + 1.3, 4 * len(leads))
     panels = figure.subplots(1, len(leads), squeeze=False)[0]

@@ -9,6 +9,7 @@ from typing import Any
 
 from windecho.errors import InputError
 from windecho.esn.grid import Search, resolve
+from windecho.vector import channel_count
 
 BASE_MB, MARGIN = 450, 1.15
 FLOPS = 2e10  # a third of one present-day core in float32
@@ -76,7 +77,7 @@ class Estimates:
 
     def _channels(self, method: str) -> int:
         vector = method == "s-esn-plus" and self.size.has_vector and self.settings["plus"]["vector"]
-        return self._count(method) * (3 if vector else 1)
+        return channel_count(self._count(method), vector)
 
     def _forecasts(self, method: str) -> int:
         return self.settings["leads"] * self.size.origins * self._count(method)
@@ -142,7 +143,7 @@ class Estimates:
 
     @property
     def _block(self) -> int:
-        return min(self.size.sites * self.size.steps, 20_000_000)
+        return min(self.size.sites * self.size.steps, 10_000_000)
 
     def light(self, _: str) -> Need:
         return Need(500 * self.size.sites + 5e7)
@@ -155,7 +156,7 @@ class Estimates:
         return Need(3e8, 3600 * 4 * FLOPS)
 
     def series(self, _: str) -> Need:
-        return Need(7 * self.size.steps * self.size.knots + self._block, 3 * self._pass)
+        return Need(3 * self.size.steps * self.size.knots + self._block, 3 * self._pass)
 
     def components(self, _: str) -> Need:
         spatial = self.settings["spatial"]

@@ -52,7 +52,9 @@ def run(
     members = [member for path in networks for member in storage.from_dataset(read_netcdf(path))]
     with open_netcdf(knot_series) as series:
         uses_vector = bool(parts and parts["vector"] and "vector" in series)
-        scaling = series[["vector_scaling"] if uses_vector else []].load().drop_attrs(deep=False)
+        scaling = (
+            series[["vector_scaling", "vector_site"] * uses_vector].load().drop_attrs(deep=False)
+        )
         extras = parts and asdict(extras_for(series.attrs, parts | {"vector": uses_vector}))
     dataset = xr.merge(
         [

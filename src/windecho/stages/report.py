@@ -50,7 +50,10 @@ def _method_facts(
 
 
 def _model_facts(measured: str, settings: dict[str, Any]) -> provenance.Facts:
-    method, estimates = settings["model"]["method"], Estimates(Size(**read_json(measured)), settings)
+    method, estimates = (
+        settings["model"]["method"],
+        Estimates(Size(**read_json(measured)), settings),
+    )
     if method is None:
         return {}
     unwritten = f"not written; it would take about {estimates.model_mb(method):,} MB. Set model.write to true for it"

@@ -1,0 +1,21 @@
+"""Run one benchmark into results/benchmarks/<case>.csv."""
+
+import argparse
+from importlib import import_module
+
+import pandas as pd
+
+from windecho.files import write_csv
+
+CASES = ("esn", "spatial", "arima", "scale", "scale_tenth")
+COLUMNS = ["case", "seconds", "peak_mb", "peer", "peer_seconds", "floor_seconds"]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="make bench CASE=")
+    parser.add_argument("case", choices=CASES)
+    case = parser.parse_args().case
+    module, _, variant = case.partition("_")
+    rows = getattr(import_module(f"benchmarks.{module}"), variant or "run")()
+    table = pd.DataFrame(rows, columns=COLUMNS).round(3)
+    write_csv(table, f"results/benchmarks/{case}.csv")
+    print(f"On synthetic data:\n{table.to_string(index=False, na_rep='')}")

@@ -1,0 +1,78 @@
+"""The whole workflow, every method, from synthetic WRF files at the paper's size."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from benchmarks.measure import PAPER_KNOTS, PAPER_SITES, Row, timed
+from windecho import config
+from windecho.files import read_json
+from windecho.flow.launch import snakemake_command
+from windecho.locations import ROOT
+from windecho.methods import METHODS
+from windecho.text.yaml_files import read_yaml
+
+GB_A_SITE = 52 / PAPER_SITES
+
+
+def _settings(sites: int) -> config.Settings:
+    changes = {
+        "name": "scale",
+        "input": {"archive": None, "synthetic": {"sites": sites, "years": 4, "outline": False}},
+        "region": {"land_only": True},
+        "methods": list(METHODS),
+        # The synthetic wind is calmer than the paper's, so a lower threshold fills up the knots.
+        "knots": {"windy_speed": 3, "windy_separation": 0, "most": PAPER_KNOTS},
+        "spatial": {"engine": "native", "mixture": None, "components": 42},
+        "esn": {"members": 4},
+        "lorenz": {"enabled": False},
+        "output": {"published": False},
+        "jobs": dict.fromkeys(("members", "components", "sites"), 2),
+    }
+    return config.merge(read_yaml(ROOT / "config" / "paper.yaml"), changes)
+
+
+def _stages(folder: Path) -> list[Row]:
+    """For each stage, its jobs' seconds together, and the memory of the largest."""
+    jobs = [
+        pd.read_csv(path, sep="\t").assign(case=re.sub(r"_\d+$|(?<=^draw).*", "", path.stem))
+        for path in sorted(folder.glob("*.tsv"), key=lambda path: path.stat().st_mtime)
+    ]
+    stages = (
+        pd.concat(jobs)
+        .groupby("case", sort=False)
+        .agg(seconds=("s", "sum"), peak_mb=("max_rss", "max"))
+    )
+    return stages.assign(peak_mb=stages.peak_mb * 2**20 / 1e6).reset_index().to_dict("records")
+
+
+def run(sites: int = PAPER_SITES) -> list[Row]:
+    Path("results").mkdir(exist_ok=True)
+    needed, free = 5 + GB_A_SITE * sites, shutil.disk_usage("results").free / 1e9
+    if free < needed:
+        raise SystemExit(
+            f"This benchmark needs {needed:.0f} GB under results/, and {free:.0f} GB are free."
+        )
+    with TemporaryDirectory(dir="results") as scratch:
+        command = snakemake_command(_settings(sites), Path(scratch), ["--directory", scratch])
+        seconds = timed(lambda: subprocess.run(command, check=True))
+        study = Path(scratch, "results", "scale")
+        size, stages = read_json(study / "work" / "size.json"), _stages(study / "benchmarks")
+        disk = sum(path.stat().st_size for path in study.rglob("*")) / 1e9
+        shutil.copy(study / "report.html", f"results/scale_{sites}.html")
+    print(
+        f"{size['sites']:,} sites, {size['knots']:,} knots, {size['steps']:,} hours, {disk:.1f} GB on disk"
+    )
+    return [
+        {"case": "scale", "seconds": seconds, "peak_mb": max(s["peak_mb"] for s in stages)},
+        *stages,
+    ]
+
+
+def tenth() -> list[Row]:
+    """A tenth of the sites over the same area, with the same knots and hours."""
+    return run(PAPER_SITES // 10)
