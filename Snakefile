@@ -48,12 +48,7 @@ rule all:
         rules.paper_tables.output,
         rules.published_table.output if settings["output"]["published"] else [],
         [plan.result(f"forecasts/{method}.nc") for method in settings["output"]["forecasts"]],
-        # Whether the model is small enough to write unasked is known once the study is measured.
-        lambda _: (
-            rules.fitted_model.output
-            if plan.estimates(checkpoints.measure.get().output.measured).writes_model()
-            else []
-        ),
+        lambda _: plan.model_files(checkpoints.model_size.get().output.decision),
 
 
 rule ingest:

@@ -20,13 +20,19 @@ GB_A_SITE = 52 / PAPER_SITES
 
 
 def _settings(sites: int) -> config.Settings:
+    share = sites / PAPER_SITES
     changes = {
         "name": "scale",
         "input": {"archive": None, "synthetic": {"sites": sites, "years": 4, "outline": False}},
         "region": {"land_only": True},
         "methods": list(METHODS),
         # The synthetic wind is calmer than the paper's, so a lower threshold fills up the knots.
-        "knots": {"windy_speed": 3, "windy_separation": 0, "most": PAPER_KNOTS},
+        "knots": {
+            "spacing": 0.25 / share**0.5,
+            "windy_speed": 3,
+            "windy_separation": 0,
+            "most": round(share * PAPER_KNOTS),
+        },
         "spatial": {"engine": "native", "mixture": None, "components": 42},
         "esn": {"members": 4},
         "lorenz": {"enabled": False},
@@ -74,5 +80,5 @@ def run(sites: int = PAPER_SITES) -> list[Row]:
 
 
 def tenth() -> list[Row]:
-    """A tenth of the sites over the same area, with the same knots and hours."""
+    """A tenth of the sites and of the knots, over the same area and hours."""
     return run(PAPER_SITES // 10)

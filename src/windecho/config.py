@@ -78,7 +78,8 @@ def _scalar(value: Any, forms: list[Settings]) -> Any:
         return str(value)
     if "integer" in types and isinstance(value, float) and value.is_integer():
         return int(value)
-    return str(value) if "string" in types and type(value) is int else value
+    only_text = "string" in types and not types & {"number", "integer"}
+    return str(value) if only_text and type(value) is int else value
 
 
 def _tidy(value: Any, schema: Settings, path: str, source: str) -> Any:

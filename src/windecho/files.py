@@ -1,5 +1,6 @@
 """Writing files so that a partial one never bears the final name, and reading them back."""
 
+import errno
 import glob
 import json
 import os
@@ -38,7 +39,8 @@ def atomic(target: PathLike) -> Iterator[Path]:
         partial.replace(path)
     except (OSError, RuntimeError) as error:
         # HDF5 reports a full disk as a bare RuntimeError.
-        if shutil.disk_usage(path.parent).free < 2**20:
+        no_room = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        if no_room or shutil.disk_usage(path.parent).free < 2**20:
             raise InputError(path, "the disk is full", "Free some space and run again") from error
         raise
     finally:
@@ -68,7 +70,7 @@ def write_csv(table: pd.DataFrame, target: PathLike) -> None:
 def read_csv(path: PathLike, text: tuple[str, ...] = ()) -> pd.DataFrame:
     """A table from `write_csv`. The `text` columns stay text even if they read `007` or `NA`."""
     converters = dict.fromkeys(text, from_csv_cell)
-    return pd.read_csv(path, converters=converters, float_precision="round_trip")
+    return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
 
 
 def write_netcdf(dataset: xr.Dataset, target: PathLike) -> None:

@@ -1,3 +1,26 @@
+checkpoint model_size:
+    """Decide whether the model is small enough to write unasked."""
+    input:
+        measured=plan.work("size.json"),
+    output:
+        decision=plan.work("model_size.json"),
+    log:
+        plan.log("model_size"),
+    benchmark:
+        plan.benchmark("model_size")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("size:decide_on_model"),
+        settings=plan.sizing,
+    script:
+        "../scripts/run_stage.py"
+
+
 rule fitted_model:
     """Put all that `windecho forecast` needs into one file."""
     input:

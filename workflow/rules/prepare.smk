@@ -46,7 +46,7 @@ rule knots:
         "../scripts/run_stage.py"
 
 
-checkpoint measure:
+rule measure:
     """Size the jobs, and refuse a study that cannot fit the memory. Long jobs wait for this."""
     input:
         trend=plan.work("trend.nc"),
@@ -67,6 +67,7 @@ checkpoint measure:
         stage=plan.stage("size"),
         settings=plan.sizing,
         memory_mb=plan.memory_mb,
+        basis=plan.basis,
     script:
         "../scripts/run_stage.py"
 

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import json
 import os
 from collections.abc import Iterable
 from functools import cache
@@ -22,6 +23,10 @@ COMPANIONS = {
 
 def _digest(parts: Iterable[bytes]) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def of_value(value: object) -> str:
+    return _digest([json.dumps(value, sort_keys=True).encode()])
 
 
 def _source(module: str) -> Path | None:

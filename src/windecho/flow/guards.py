@@ -11,7 +11,8 @@ from windecho.errors import InputError
 
 _FIND_PACKAGE = """
 from rpy2 import robjects
-print("found" if robjects.r('requireNamespace("convoSPAT", quietly = TRUE)')[0] else "absent")
+found = robjects.r('isTRUE(requireNamespace("convoSPAT", quietly = TRUE))')[0]
+print("found" if found else "absent")
 """
 SETUP = "Run `make setup-r`, or see docs/convospat.md; or set spatial.engine to native"
 

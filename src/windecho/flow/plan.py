@@ -61,6 +61,9 @@ class Plan:
             self.input_fingerprint = fingerprints.of_large_files(files)
             if workflow.is_main_process and self._needs_r_here():
                 guards.require_convospat()
+            # Refusing here, where the size is known, spares the files that a failed job would take along.
+            if workflow.is_main_process and self._measured():
+                self.estimates().check(self.memory_mb)
         self.methods: list[str] = settings["methods"]
         self.searched = [
             m for m in ("s-esn", "s-esn-plus") if m in map(self.tuned_as, self.methods)
@@ -81,14 +84,10 @@ class Plan:
         for method in self.searched:
             search = self.estimates().search(method)
             if search.needed:
-                how = (
-                    f"up to {search.trials} trials in {search.rounds} rounds of sweeps"
-                    if search.sweeps
-                    else f"{search.trials} trials"
-                )
-                lines.append(
-                    f"windecho: the search for {method} has {how}, over {search.size:,} reservoirs and {len(search.grid['ridge'])} ridge penalties"
-                )
+                sweeps = f"up to {search.trials} trials in {search.rounds} rounds of sweeps"
+                how = sweeps if search.sweeps else f"{search.trials} trial(s)"
+                ridges = len(search.grid["ridge"])
+                lines.append(f"windecho: the search for {method} has {how}, each with {ridges} λ")
         return lines
 
     def lock(self) -> None:
@@ -98,7 +97,9 @@ class Plan:
     # Paths
 
     def result(self, name: str) -> str:
-        return f"results/{self.settings['name']}/{name}"
+        # Snakemake would take <word> in a path for a variable.
+        folder = self.settings["name"].replace("<", "_").replace(">", "_")
+        return f"results/{folder}/{name}"
 
     def work(self, name: str) -> str:
         return self.result(f"work/{name}")
@@ -287,12 +288,25 @@ class Plan:
         given = self._workflow.global_resources.get("mem_mb")
         return getattr(given, "value", given)
 
-    def estimates(self, path: str | None = None) -> Estimates:
-        """For the measured size if the study has been measured, and for a nominal one until then."""
-        file = Path(path or self.work("size.json"))
-        return Estimates(
-            Size(**json.loads(file.read_text())) if file.exists() else Size(), self.settings
+    @property
+    def basis(self) -> str:
+        """A digest of all that the size of the study follows from."""
+        settings = [self.settings[key] for key in ("input", "region", "periods", "trend", "knots")]
+        return fingerprints.of_value(
+            [settings, self.input_fingerprint, self.watch("region", "polygon")]
         )
+
+    def _measured(self) -> Size | None:
+        file = Path(self.work("size.json"))
+        content = json.loads(file.read_text()) if file.exists() else {}
+        return Size(**content["size"]) if content.get("basis") == self.basis else None
+
+    def estimates(self) -> Estimates:
+        """For the measured size if the study has been measured, and for a nominal one until then."""
+        return Estimates(self._measured() or Size(), self.settings)
+
+    def model_files(self, decision: str) -> list[str]:
+        return [self.result("model.nc")] * json.loads(Path(decision).read_text())["write"]
 
     def resources(self, kind: str) -> dict[str, Callable[..., int]]:
         """Memory in MB and time in minutes, half as much again at each retry."""

@@ -182,14 +182,16 @@ def _write_file(folder: Path, grid: Grid, hours: range, wind: Array, levels: boo
                 variable.units = "m s-1"
 
 
+def write_hours(folder: Path, grid: Grid, hours: range, seed: int) -> None:
+    """Files of ten days. To spare the disk, only two in the first year keep the model levels."""
+    winds = _surface_wind(grid, hours, seed)
+    for part in progress(blocks(hours, HOURS_A_FILE), "writing synthetic wind"):
+        wind = np.array([next(winds) for _ in part])
+        _write_file(folder, grid, part, wind, levels=part.start // HOURS_A_FILE in (1, 19))
+
+
 def write_year(folder: Path, sites: int, outline: bool, year: int, seed: int) -> None:
-    """Files of ten days for the study's `year`, from 0. To spare the disk, few keep model levels."""
-    grid = Grid.build(sites, outline)
+    """The files of a study's `year`, counted from 0."""
     start, first, last = (np.datetime64(f"{FIRST_YEAR + y}-01-01") for y in (0, year, year + 1))
     hours = range(int((first - start) / HOUR), int((last - start) / HOUR))
-    winds = _surface_wind(grid, hours, seed)
-    for number, part in enumerate(
-        progress(blocks(hours, HOURS_A_FILE), f"synthetic {FIRST_YEAR + year}")
-    ):
-        wind = np.array([next(winds) for _ in part])
-        _write_file(folder, grid, part, wind, levels=year == 0 and number % 18 == 1)
+    write_hours(folder, Grid.build(sites, outline), hours, seed)

@@ -52,7 +52,7 @@ def _method_facts(
 def _model_facts(measured: str, settings: dict[str, Any]) -> provenance.Facts:
     method, estimates = (
         settings["model"]["method"],
-        Estimates(Size(**read_json(measured)), settings),
+        Estimates(Size(**read_json(measured)["size"]), settings),
     )
     if method is None:
         return {}

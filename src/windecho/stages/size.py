@@ -4,12 +4,14 @@ from dataclasses import asdict
 from typing import Any
 
 from windecho.errors import log
-from windecho.files import read_netcdf, write_json
+from windecho.files import read_json, read_netcdf, write_json
 from windecho.flow.estimates import Estimates, Size
 from windecho.study import Frame
 
 
-def run(trend: str, knots: str, measured: str, settings: dict[str, Any], memory_mb: int) -> None:
+def run(
+    trend: str, knots: str, measured: str, settings: dict[str, Any], memory_mb: int, basis: str
+) -> None:
     frame = Frame(trend)
     split = frame.split
     size = Size(
@@ -26,4 +28,15 @@ def run(trend: str, knots: str, measured: str, settings: dict[str, Any], memory_
         "%s sites, %s knots, %s time steps",
         *(f"{n:,}" for n in (size.sites, size.knots, size.steps)),
     )
-    write_json(asdict(size), measured)
+    write_json({"size": asdict(size), "basis": basis}, measured)
+
+
+def decide_on_model(measured: str, decision: str, settings: dict[str, Any]) -> None:
+    estimates, method = (
+        Estimates(Size(**read_json(measured)["size"]), settings),
+        settings["model"]["method"],
+    )
+    write_json(
+        {"write": estimates.writes_model(), "megabytes": method and estimates.model_mb(method)},
+        decision,
+    )

@@ -1,0 +1,20 @@
+"""Records at the edge of what a study can use."""
+
+import numpy as np
+
+from tests.support import snakemake, stations, study, table
+
+
+def test_three_sites_every_three_hours_across_the_date_line(tmp_path):
+    wind = stations(3, 900, west=178.6, step="3h")
+    assert wind.lon.min() < 0 < wind.lon.max()
+    settings = study(tmp_path, wind, methods=["frk"], knots={"spacing": 0}, leads=2)
+    snakemake(tmp_path, settings)
+    page = (tmp_path / "results" / "t" / "report.html").read_text()
+    assert "6 h ahead" in page and "cannot resolve the harmonics of 8766 h, 4383 h" in page
+    assert "Mixture component 0 was left out (failed: 3 sites" in page
+    scores = table(tmp_path, "scores")
+    assert set(scores.lead_hours) == {3, 6} and np.isfinite(scores.mse).all()
+    with_kriging = settings | {"methods": ["var"], "knots": {"spacing": 4}}
+    message = snakemake(tmp_path, with_kriging, "--", "scores", fails=True)
+    assert "Set knots.spacing to 0" in message
