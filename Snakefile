@@ -3,7 +3,8 @@
 from snakemake.utils import min_version
 
 from windecho.flow import fingerprints
-from windecho.flow.plan import TABLES, Plan
+from windecho.flow.layout import TABLES
+from windecho.flow.plan import Plan
 from windecho.methods import METHODS, headline, module_of
 
 min_version("9.20")

@@ -1,4 +1,4 @@
-"""Order choice, fit and forecast at a site beside statsmodels, and then at all the paper's sites."""
+"""Order choice, fit and forecast at a site beside statsmodels, then at 53,333 sites."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -43,7 +43,7 @@ def _every_site() -> None:
 def run() -> list[Row]:
     os.environ["OMP_NUM_THREADS"] = "1"
     seconds, peak = apart(_each, 512, "native")
-    peer_seconds, _ = apart(_each, 2, "statsmodels")
+    peer_seconds, _ = apart(_each, 1, "statsmodels")
     peer = f"statsmodels {statsmodels.__version__}, the same {len(ORDERS.all)} orders"
     return [
         {

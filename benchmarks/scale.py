@@ -71,7 +71,8 @@ def run(sites: int = PAPER_SITES) -> list[Row]:
         disk = sum(path.stat().st_size for path in study.rglob("*")) / 1e9
         shutil.copy(study / "report.html", f"results/scale_{sites}.html")
     print(
-        f"{size['sites']:,} sites, {size['knots']:,} knots, {size['steps']:,} hours, {disk:.1f} GB on disk"
+        f"{size['sites']:,} sites, {size['knots']:,} knots, {size['steps']:,} hours, {disk:.1f} "
+        "GB on disk"
     )
     return [
         {"case": "scale", "seconds": seconds, "peak_mb": max(s["peak_mb"] for s in stages)},

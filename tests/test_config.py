@@ -51,7 +51,10 @@ def test_a_wrong_setting_is_refused_by_its_key(change, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_config_reads_the_same_however_it_was_typed(tmp_path, encoding):
-    typed = "My study\r\n\r\nName: Zürich\r\nINPUT:\r\n\tFiles: a.nc\r\nMethods: [S-ESN]\r\nknots:\r\n  spacing: 0,25\r\nesn:\r\n  Ridge: 1e-3\r\n"
+    typed = (
+        "My study\r\n\r\nName: Zürich\r\nINPUT:\r\n\tFiles: a.nc\r\nMethods: [S-ESN]\r\n"
+        "knots:\r\n  spacing: 0,25\r\nesn:\r\n  Ridge: 1e-3\r\n"
+    )
     typed += "periods:\r\n" + "".join(
         f"  {name}: [{a}, '{b}']\r\n" for name, (a, b) in PERIODS.items()
     )

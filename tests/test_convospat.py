@@ -83,10 +83,10 @@ def test_without_r_nothing_runs(tmp_path):
 
 
 if __name__ == "__main__":
-    from windecho.spatial import convospat as engine
+    from windecho.spatial import convospat as live
 
-    fits = {name: engine.fit(problem) for name, problem in PROBLEMS.items()}
-    rows = {name: [*fit.parameters, fit.objective, engine.version()] for name, fit in fits.items()}
+    fits = {name: live.fit(problem) for name, problem in PROBLEMS.items()}
+    rows = {name: [*fit.parameters, fit.objective, live.version()] for name, fit in fits.items()}
     pd.DataFrame.from_dict(rows, "index", columns=[*PARAMETERS, "objective", "engine"]).to_csv(
         RECORDED, index_label="problem"
     )

@@ -51,7 +51,10 @@ def test_a_thousands_separator_is_never_taken_for_a_decimal_mark(tmp_path, text)
 
 
 def test_farms_go_to_their_nearest_site(tmp_path):
-    text = "Our farms\nName;Lat;Lon;Turbine;Hub height (m);Count\nÉole;50,9;4,1;GE 2750;75,5;3\n\n007;50;5;nordex_n131_3300_kw;84\n"
+    text = (
+        "Our farms\nName;Lat;Lon;Turbine;Hub height (m);Count\nÉole;50,912;4,125;GE 2750;75,5;3\n\n"
+        "007;50;5;nordex_n131_3300_kw;84\n"
+    )
     table = read_farms(written(tmp_path, text, "cp1252"), Domain(POINTS), catalogue(None))
     assert table.to_numpy().tolist() == [
         ["Éole", 6, "ge_2750", 75.5, 3],
@@ -71,6 +74,16 @@ def test_farms_go_to_their_nearest_site(tmp_path):
 def test_a_faulty_farm_is_refused(tmp_path, row, message):
     with pytest.raises(InputError, match=f"f.csv, line 2: {message}"):
         read_farms(written(tmp_path, HEADER + row), Domain(POINTS), catalogue(None))
+
+
+def test_three_decimals_after_a_comma_are_no_thousands_in_a_latitude(tmp_path):
+    text = "name;lat;lon;turbine;hub_height\na;50,912;4,125;ge_2750;75\n"
+    assert read_farms(written(tmp_path, text), Domain(POINTS), catalogue(None)).site[0] == 6
+
+
+def test_a_code_page_that_is_not_western_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 1: the file is neither UTF-8"):
+        catalogue(written(tmp_path, "speed,Ветер\n1,1\n2,2\n", "cp1251"))
 
 
 def test_illustrative_farms_are_windy_and_apart():

@@ -85,7 +85,8 @@ def test_batches_change_nothing_and_another_workflow_can_import_this_one(undistu
     (tmp_path / "Snakefile").write_text(
         f"module wind:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: {split!r}\n\n"
         "use rule * from wind as wind_*\n\n"
-        "rule mine:\n    input: rules.wind_scores.input\n    output: 'mine.csv'\n    shell: 'cp {input[0]} {output}'\n"
+        "rule mine:\n    input: rules.wind_scores.input\n    output: 'mine.csv'\n    shell: 'cp "
+        "{input[0]} {output}'\n"
     )
     run([sys.executable, "-m", "snakemake", "--cores", "2", "mine"], cwd=tmp_path)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "mine.csv").mse, expected.mse, rtol=1e-5)

@@ -101,7 +101,10 @@ def test_names_stay_text_and_the_page_needs_no_other_file(done):
 def test_the_page_shows_its_figures_in_a_browser(done, tmp_path):
     if not shutil.which("chromium"):
         pytest.skip("chromium is not installed")
-    probe = "<script>onload = () => document.title = [...document.images].filter(i => i.naturalWidth).length</script>"
+    probe = (
+        "<script>onload = () => document.title = [...document.images].filter(i => "
+        "i.naturalWidth).length</script>"
+    )
     (tmp_path / "page.html").write_text((done[2] / "report.html").read_text() + probe)
     quiet = [
         "--disable-gpu",
@@ -284,7 +287,7 @@ def test_a_file_that_is_no_model_of_this_release_is_refused(done, tmp_path, caps
 
 
 def test_nothing_looks_ahead(done, tmp_path):
-    """Other wind after some hour of the test period changes no fitted value, and no earlier forecast."""
+    """Other wind after a test hour changes no fitted value, and no earlier forecast."""
     folder, settings, before = done
     changed = WIND.copy(deep=True)
     changed.wind_speed[2101:], changed.wind_direction[2101:] = 30 - 2 * WIND.wind_speed[2101:], 90

@@ -115,7 +115,8 @@ def _wanted(schema: Settings) -> str:
     if "enum" in schema:
         return " or ".join(map(str, schema["enum"]))
     if schema["type"] == "array":
-        return f"a list of {'one or more' if schema.get('minItems') else 'any'} different values, each {_wanted(schema['items'])}"
+        many = "one or more different values" if schema.get("minItems") else "values"
+        return f"a list of {many}, each {_wanted(schema['items'])}"
     if schema["type"] == "object":
         return f"the keys {', '.join(schema['properties'])}"
     nouns = {"integer": "a whole number", "number": "a number", "string": "text"}
@@ -161,7 +162,13 @@ def _check_together(settings: Settings, source: str) -> None:
     given = [key for key in ("files", "archive", "synthetic") if settings["input"][key]]
     if len(given) != 1:
         cause = f"input has both {' and '.join(given)}" if given else "input.files is not set"
-        raise InputError(source, cause, "Give one source of wind, such as input.files")
+        raise InputError(
+            source,
+            cause,
+            "Give one source of wind, and set the others to null"
+            if given
+            else "Give the wind files there",
+        )
     if settings["periods"]:
         _check_periods(settings["periods"], source)
     box = settings["region"]["box"]

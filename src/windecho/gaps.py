@@ -33,6 +33,7 @@ def learnable(missing: Array, train: range, method: str) -> tuple[Array, Notes]:
     allowed, notes = int(np.quantile(missing[cut(train)], 0.25, method="lower")), Notes()
     if allowed:
         notes.add(
-            f"Few time steps are complete, so {method} also learnt from those in which up to {allowed} sites were filled in."
+            f"Few time steps are complete, so {method} also learnt from those in which up to "
+            f"{allowed} sites were filled in."
         )
     return missing <= allowed, notes

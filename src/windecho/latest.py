@@ -38,8 +38,10 @@ def _columns(record: Record, model: xr.Dataset) -> Array:
         if len(absent := unmatched[distance > 1e-3]):
             raise InputError(
                 record.source,
-                f"it lacks {len(absent)} of the model's {len(lon)} sites: {listing(model.site.values[absent], 5)}",
-                "Give wind at the sites that the model was fitted on, with blanks for one that is down",
+                f"it lacks {len(absent)} of the model's {len(lon)} sites: "
+                f"{listing(model.site.values[absent], 5)}",
+                "Give wind at the sites that the model was fitted on, with blanks for one that "
+                "is down",
             )
     return columns
 
@@ -68,7 +70,7 @@ def read_latest(
         {role: values[:, columns] for role, values in record.read(rows).items()},
         times[rows],
     )
-    observed = np.isfinite(wind["speed"]).any(axis=1)
+    observed: Array = np.asarray(np.isfinite(wind["speed"]).any(axis=1))
     kept = np.logical_or.accumulate(observed) & np.logical_or.accumulate(observed[::-1])[::-1]
     if kept.any() and not model.attrs["leap_days"] and not is_leap_day(times[kept][-1:])[0]:
         kept &= ~is_leap_day(times)

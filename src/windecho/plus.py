@@ -22,7 +22,7 @@ SMALLEST_SPREAD = 0.2
 
 @dataclass(frozen=True)
 class Recent:
-    """What is known at some sites, as (site, time) without gaps, and the origins to forecast from."""
+    """What is known at some sites, as (site, time) without gaps, and the origins."""
 
     own: Array  # the residuals
     kriged: Array  # the knots' residuals, kriged to the sites

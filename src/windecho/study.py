@@ -31,7 +31,7 @@ def labelled(table: pd.DataFrame, mark: dict[str, str]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Projection:
-    """For each time: coefficients in a basis, the sum of squares, and how many sites were filled."""
+    """For each time: coefficients in a basis, the sum of squares, and the sites filled in."""
 
     coefficients: Array
     squares: Array

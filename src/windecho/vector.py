@@ -8,7 +8,7 @@ MOST_KNOTS = 48
 
 
 def vector_knots(knots: Array) -> Array:
-    """The knots whose vector is used. At many more, it would crowd the residuals out of the inputs."""
+    """The knots whose vector is used. At many more, it would crowd out the residuals."""
     return knots[spread_evenly(len(knots), MOST_KNOTS)]
 
 

@@ -10,7 +10,7 @@ refuse() {
 }
 
 if [[ -e $conf || -e /run/slurm/conf || -n ${SLURM_CONF:-}${SLURM_CONF_SERVER:-}${SLURM_JOB_ID:-} ]] ||
-    pgrep -x 'slurmctld|slurmd|slurmdbd' >/dev/null; then
+    pgrep '^slurm.*d$' >/dev/null; then
     refuse "this machine already belongs to a SLURM cluster. Use a throwaway machine."
 fi
 for program in slurmctld slurmd munged sbatch; do

@@ -92,7 +92,7 @@ def with_statsmodels(series: Array, wanted: list[Order], orders: Orders) -> Arra
             # An order that converges badly loses on the validation period.
             warnings.simplefilter("ignore")
             fitted = ARIMA(series.astype(float), order=order).fit(cov_type="none", low_memory=True)
-        mean = np.nanmean(series) if order[1] else fitted.params[0]
+        mean = float(np.nanmean(series) if order[1] else fitted.params[0])
         rows.append(orders.model(mean, fitted.arparams, order[1], fitted.maparams))
     return np.array(rows)
 

@@ -64,7 +64,7 @@ def _add_product(starts: Array, columns: Array, values: Array, rows: Array, out:
             for lane in range(lanes):
                 tile[column, lane] = rows[first + lane, column]
         for unit in range(out.shape[1]):
-            _weighted_rows(values, columns, tile, sums, unit, starts[unit], starts[unit + 1])
+            _weighted_rows(values, columns, tile, sums, unit, starts[unit], starts[unit + 1])  # type: ignore[call-arg]
         for lane in range(lanes):
             for unit in range(out.shape[1]):
                 out[first + lane, unit] += sums[unit, lane]

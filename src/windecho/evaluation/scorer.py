@@ -66,7 +66,7 @@ def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -
     """Calibrate on the validation period, then sum the test errors. `knots` marks the knots."""
     probabilities = interval_quantiles(levels)
     offsets = calibrate(forecast, block, probabilities)
-    leads = np.arange(1, len(offsets) + 1)
+    leads = range(1, len(offsets) + 1)
     sums = [_score_lead(forecast, block, h, offsets[h - 1], probabilities, knots) for h in leads]
     return xr.concat(sums, "lead").assign_coords(
         lead=leads,

@@ -1,5 +1,7 @@
 """Figures of the wind itself: 1, 3, S2 and S3."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -76,33 +78,19 @@ def knot_map(frame: Frame, knots: xr.Dataset) -> Figure:
     sites, windy = knots.knot_site.values, knots.windy.values
     size = float(np.clip(6000 / len(sites), 3, 45))
     others = np.delete(frame.points, sites, axis=0)
+
+    def dots(points: Array, scale: float, label: str, **look: Any) -> None:
+        axes.scatter(
+            points[:, 0], points[:, 1], scale * size, label=f"{len(points):,} {label}", **look
+        )
+
     if 0 < len(others) <= 3000:
-        axes.scatter(
-            *others.T,
-            s=size / 2,
-            facecolors="none",
-            edgecolors="0.7",
-            linewidths=0.5,
-            label=f"{len(others):,} other sites",
-        )
+        dots(others, 0.5, "other sites", facecolors="none", edgecolors="0.7", linewidths=0.5)
     regular = f"near a {knots.spacing:g}° grid" if knots.spacing else "(every site)"
-    axes.scatter(
-        *frame.points[sites[~windy]].T,
-        s=size,
-        color="0.5",
-        linewidths=0,
-        label=f"{(~windy).sum():,} knots {regular}",
-    )
+    dots(frame.points[sites[~windy]], 1, f"knots {regular}", color="0.5", linewidths=0)
     if windy.any():
-        label = f"{windy.sum():,} more with a mean above {knots.windy_speed:.1f} m/s"
-        axes.scatter(
-            *frame.points[sites[windy]].T,
-            s=1.3 * size,
-            color=RED,
-            marker="D",
-            linewidths=0,
-            label=label,
-        )
+        label = f"more with a mean above {knots.windy_speed:.1f} m/s"
+        dots(frame.points[sites[windy]], 1.3, label, color=RED, marker="D", linewidths=0)
     area.base(axes, f"{len(sites):,} knots among {len(frame.points):,} sites")
     figure.legend(loc="outside lower center", ncols=2, markerscale=np.sqrt(40 / size))
     return figure
@@ -141,7 +129,10 @@ def spectrum(study: Study) -> Figure:
                 ha="center",
                 color=RED,
             )
-    title = f"Discrete Fourier transform, mean of {speed.shape[1]} sites. Marked: the harmonics of the trend"
+    title = (
+        f"Discrete Fourier transform, mean of {speed.shape[1]} sites. Marked: the harmonics of "
+        "the trend"
+    )
     axes.set_xscale("log")
     plain(
         axes,

@@ -76,7 +76,7 @@ class Map:
         axes.tick_params(labelsize=8.5)
 
     def paint(self, axes: Axes, values: Array, title: str, **colours: Any) -> Any:
-        """Colour each cell of a grid, or a dot for each station. Returns what a colour bar needs."""
+        """Colour each cell of a grid, or a dot for each station. Returns it for a colour bar."""
         finite = values[np.isfinite(values)]
         if "vmin" not in colours and np.ptp(finite) < 1e-6 * np.abs(finite).max():
             colours |= {"vmin": 0.9 * finite[0], "vmax": 1.1 * finite[0]}
@@ -91,7 +91,8 @@ class Map:
         else:
             size = float(np.clip(4000 / len(values), 6, 75))
             drawn = axes.scatter(
-                *self.points.T,
+                self.points[:, 0],
+                self.points[:, 1],
                 c=values,
                 s=size,
                 edgecolors="0.2",

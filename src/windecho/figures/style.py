@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from windecho.files import atomic
@@ -37,7 +38,7 @@ mpl.rcParams.update(
         "font.size": 10,
         "axes.titlesize": 11,
         "axes.titlelocation": "left",
-        "axes.prop_cycle": mpl.cycler(color=CYCLE),
+        "axes.prop_cycle": cycler(color=CYCLE),
         "axes.formatter.useoffset": False,
         "legend.frameon": False,
         "text.parse_math": False,  # a user's $ is a dollar sign

@@ -152,7 +152,7 @@ class Estimates:
         return Need(2 * self._block + 1e8, self._pass)
 
     def streaming(self, _: str) -> Need:
-        """Jobs that run before the size is known. Their blocks bound their memory, not their time."""
+        """Jobs that run before the size is known. Blocks bound their memory, not their time."""
         return Need(3e8, 3600 * 4 * FLOPS)
 
     def series(self, _: str) -> Need:
@@ -293,6 +293,7 @@ class Estimates:
         if needed > memory_mb:
             raise InputError(
                 source,
-                f"the job `{kind}` for {method} needs about {needed:,} MB, and {memory_mb:,} MB is given",
+                f"the job `{kind}` for {method} needs about {needed:,} MB, and {memory_mb:,} MB "
+                "is given",
                 "Raise knots.spacing, lower esn.states, leave that method out, or give more memory",
             )

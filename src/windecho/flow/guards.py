@@ -1,13 +1,16 @@
 """Checks made once, before any job starts."""
 
 import errno
+import fcntl
 import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from windecho.errors import InputError
+from windecho.errors import ERROR_MARK, InputError
 
 _FIND_PACKAGE = """
 from rpy2 import robjects
@@ -15,6 +18,16 @@ found = robjects.r('isTRUE(requireNamespace("convoSPAT", quietly = TRUE))')[0]
 print("found" if found else "absent")
 """
 SETUP = "Run `make setup-r`, or see docs/convospat.md; or set spatial.engine to native"
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Stop Snakemake with a user's fault in one line, without a traceback."""
+    try:
+        yield
+    except InputError as error:
+        print(f"\n{ERROR_MARK}{error}\n", file=sys.stderr)
+        raise SystemExit(1) from None
 
 
 def require_convospat() -> None:
@@ -40,8 +53,6 @@ def require_convospat() -> None:
 
 def lock_study(folder: str) -> None:
     """Keep a second run out of `folder`. Unlike Snakemake's lock, this one dies with its holder."""
-    import fcntl
-
     Path(folder).mkdir(parents=True, exist_ok=True)
     descriptor = os.open(Path(folder, ".lock"), os.O_CREAT | os.O_RDWR, 0o666)
     try:

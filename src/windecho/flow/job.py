@@ -1,4 +1,4 @@
-"""Running one Snakemake job: its named inputs, outputs, wildcards and params are a stage's arguments."""
+"""Running a job: its named inputs, outputs, wildcards and params are a stage's arguments."""
 
 import inspect
 import logging

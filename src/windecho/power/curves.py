@@ -31,7 +31,7 @@ def _curve(
 ) -> Curve:
     if unit.casefold() not in KILOWATTS:
         raise InputError(table.path, f"the power of {name} is in {unit}", "Give it in kW, MW or W")
-    power = table.numbers(column, blanks=True) * KILOWATTS[unit.casefold()]
+    power = table.numbers(column, blanks=True, large=True) * KILOWATTS[unit.casefold()]
     rows = rows & np.isfinite(power)
     table.require(~rows | (power >= 0) & (speeds >= 0), "a speed or a power is negative", "Mend it")
     order = np.flatnonzero(rows)[np.argsort(speeds[rows], kind="stable")]
@@ -61,7 +61,7 @@ def read_curves(path: str) -> list[Curve]:
     curves = []
     for column, heading in enumerate(table.headings):
         name, unit = name_and_unit(from_csv_cell(heading))
-        if name and column != table.columns["wind_speed"]:
+        if name and column != table.columns["wind_speed"] and table.has_numbers(column):
             curves.append(_curve(table, name, np.ones(len(table), bool), speeds, column, unit))
     if len({key(curve.name) for curve in curves}) < max(len(curves), 1):
         raise InputError(path, "its turbines are missing or named twice", "Give each one column")

@@ -53,7 +53,8 @@ def read_farms(path: str, domain: Domain, curves: dict[str, Curve]) -> pd.DataFr
     (west, south), (east, north) = domain.points.min(axis=0), domain.points.max(axis=0)
     table.require(
         inside,
-        f"the farm {names[inside.argmin()]} lies outside the domain, whose sites span latitudes {south:.2f} to {north:.2f} and longitudes {west:.2f} to {east:.2f}",
+        f"the farm {names[inside.argmin()]} lies outside the domain, whose sites span latitudes "
+        f"{south:.2f} to {north:.2f} and longitudes {west:.2f} to {east:.2f}",
         "Check that latitude and longitude are not swapped, or remove the farm",
     )
     typed = table.text("turbine")
@@ -86,7 +87,8 @@ def illustrative_farms(points: Array, mean_speed: Array, count: int | None) -> p
     """The windiest sites that keep their distance, with the paper's two turbines in turn."""
     count = count or int(np.clip(len(points) // 5, 1, MOST_ILLUSTRATIVE))
     distance = np.linalg.norm(np.ptp(points, axis=0)) / (4 * np.sqrt(count))
-    open_speed, sites = mean_speed.astype(float), []
+    open_speed = mean_speed.astype(float)
+    sites: list[int] = []
     while len(sites) < count and np.isfinite(open_speed).any():
         sites.append(int(open_speed.argmax()))
         open_speed[np.linalg.norm(points - points[sites[-1]], axis=1) <= distance] = -np.inf

@@ -4,17 +4,20 @@ _SEARCH = "Each searched parameter against the one-step MSE on the validation pe
 CAPTIONS = {
     "figure_1": (
         "Figure 1",
-        "Mean wind speed, and each year's daily cycle at the windiest site (H) and the calmest (L).",
+        "Mean wind speed, and each year's daily cycle at the windiest site (H) and the calmest "
+        "(L).",
     ),
     "figure_2": (
         "Figure 2",
-        "The nonstationary Matérn field: the kernel of each mixture component, the partial sill and the smoothness.",
+        "The nonstationary Matérn field: the kernel of each mixture component, the partial sill "
+        "and the smoothness.",
     ),
     "figure_3": ("Figure 3", "The knots, at which the ESN forecasts."),
     "figure_4": ("Figure 4", "MSE in the test period minus that of persistence, at each site."),
     "figure_5": (
         "Figure 5",
-        "The energy error of all farms together, if a quantile of the wind is taken as the forecast.",
+        "The energy error of all farms together, if a quantile of the wind is taken as the "
+        "forecast.",
     ),
     "figure_s1": ("Figure S1", "Test MSE on synthetic data from the modified Lorenz 96 model."),
     "figure_s2": ("Figure S2", "The spectrum of the wind speed."),

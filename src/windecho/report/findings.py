@@ -26,7 +26,8 @@ def _best(scores: pd.DataFrame) -> str:
         return text
     return (
         f"{text} At {ahead(last.lead_hours)} it removes {last.skill:.0%} of persistence's MSE "
-        f"(95% interval {last.skill_low:.0%} to {last.skill_high:.0%}), and is off by {last.mae_m_s:.2f} m/s on average."
+        f"(95% interval {last.skill_low:.0%} to {last.skill_high:.0%}), and is off by "
+        f"{last.mae_m_s:.2f} m/s on average."
     )
 
 
@@ -45,7 +46,10 @@ def _against(scores: pd.DataFrame, method: str, other: str, sites: str) -> str:
 def _calibration(coverage: pd.DataFrame, method: str) -> str:
     rows = coverage[(coverage.method == method) & (coverage.sites == "all")]
     worst = 100 * (rows.coverage - rows.level).abs().max()
-    return f"{TITLES[method]}'s prediction intervals cover within {worst:.1f} percentage points of their nominal levels."
+    return (
+        f"{TITLES[method]}'s prediction intervals cover within {worst:.1f} percentage points of "
+        "their nominal levels."
+    )
 
 
 def _energy(energy: pd.DataFrame, lead: str) -> str:
@@ -54,7 +58,8 @@ def _energy(energy: pd.DataFrame, lead: str) -> str:
     if best.method == "persistence" or not best.saving_over_persistence >= 0:
         return f"{start} no method has a smaller energy error than persistence."
     return (
-        f"{start} {TITLES[best.method]} has the smallest energy error: {best.gain_over_persistence_percent:.1f}% below persistence's, "
+        f"{start} {TITLES[best.method]} has the smallest energy error: "
+        f"{best.gain_over_persistence_percent:.1f}% below persistence's, "
         f"which is worth {best.saving_over_persistence:,.0f} {best.currency} over the test period."
     )
 

@@ -29,10 +29,16 @@ Facts = dict[str, str]
 def of_data(frame: Frame, store: dict[Any, Any]) -> Facts:
     files = store["input_files"].splitlines()
     facts = {
-        "Input": f"{store['input_kind']}: {len(files):,} file{'s' * (len(files) > 1)}, {store['input_bytes'] / 1e6:,.1f} MB",
+        "Input": (
+            f"{store['input_kind']}: {len(files):,} file{'s' * (len(files) > 1)}, "
+            f"{store['input_bytes'] / 1e6:,.1f} MB"
+        ),
         "Files": listing(files, 5),
         "Source": store.get("synthetic") or store.get("source", "not stated in the files"),
-        "Record": f"{len(frame.points):,} sites; {len(frame.times):,} steps of {duration(frame.step_seconds)}; wind at {store['height']:g} m",
+        "Record": (
+            f"{len(frame.points):,} sites; {len(frame.times):,} steps of "
+            f"{duration(frame.step_seconds)}; wind at {store['height']:g} m"
+        ),
         "Repeated time steps": f"{store['repeated_steps']:,}",
     }
     for name in PERIODS:
@@ -56,7 +62,10 @@ def of_field(knots: xr.Dataset, components: pd.DataFrame) -> Facts:
     fitted = "" if pd.isna(first.radius) else f", each from the sites within {first.radius:.2f}°"
     return {
         "Knots": f"{knots.sizes['knot']:,} ({'from the archive' if knots.from_archive else how})",
-        "Mixture components": f"{components.lam1.count()} of {len(components)} usable{fitted}; λ_w = {first.bandwidth:.3g}",
+        "Mixture components": (
+            f"{components.lam1.count()} of {len(components)} usable{fitted}; λ_w = "
+            f"{first.bandwidth:.3g}"
+        ),
         "Spatial engine": first.engine,
     }
 

@@ -107,7 +107,10 @@ def coverage(title: str, table: pd.DataFrame, method: str, sites: str, step_hour
         [f"{100 * level:g}%", *(f"{r.coverage:.1%} ({r.sd:.1%})" for r in group.itertuples())]
         for level, group in numbers.groupby("level", sort=False)
     ]
-    caption = f"Coverage of {TITLES[method]}'s prediction intervals at {_where(sites)} in the test period: the mean over sites, and its standard deviation."
+    caption = (
+        f"Coverage of {TITLES[method]}'s prediction intervals at {_where(sites)} in the test "
+        "period: the mean over sites, and its standard deviation."
+    )
     return Table(title, caption, header, rows, numbers)
 
 
@@ -184,7 +187,10 @@ def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
         "Skill (95% interval)",
         f"Coverage of {nominal}%",
     ]
-    caption = "At all sites. Skill is the share of persistence's MSE that is removed, with a block-bootstrap interval."
+    caption = (
+        "At all sites. Skill is the share of persistence's MSE that is removed, with a "
+        "block-bootstrap interval."
+    )
     return Table("More scores", caption, header, rows, text_columns=2)
 
 
@@ -205,7 +211,11 @@ def energy(table: pd.DataFrame, lead: str) -> Table:
         "Gain over persistence",
         f"Saving ({first.currency})",
     ]
-    caption = f"Energy {lead} ahead at the {first.farms} farms, which made {first.energy_kwh / 1e3:,.0f} MWh in the test period. An error costs {first.price:g} {first.currency} a kWh."
+    caption = (
+        f"Energy {lead} ahead at the {first.farms} farms, which made "
+        f"{first.energy_kwh / 1e3:,.0f} MWh in the test period. An error costs {first.price:g} "
+        f"{first.currency} a kWh."
+    )
     return Table("Energy", caption, header, rows)
 
 

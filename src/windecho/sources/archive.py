@@ -59,7 +59,10 @@ def describe(path: str) -> Piece:
         len(lon),
         harmonics.shape[1] + 1,
     ):
-        cause = f"its residuals {shape} and coefficients {coefficients.shape} are not site by time and site by term"
+        cause = (
+            f"its residuals {shape} and coefficients {coefficients.shape} are not site by time "
+            "and site by term"
+        )
         raise InputError(path, cause, f"Download it again from {PUBLISHED_AT}")
     times = FIRST_HOUR + HOUR * np.arange(len(harmonics) + 24 * (len(harmonics) // 8760 + 1))
 

@@ -25,7 +25,8 @@ class _Field:
 
     def read(self, dataset: Any, rows: slice) -> Array:
         variable = dataset[self.name]
-        where = {self.time: rows, **self.picked}
+        where: dict[str | None, slice | int] = {self.time: rows}
+        where.update(self.picked.items())
         values = netcdf.floats(
             variable[tuple(where.get(d, slice(None)) for d in variable.dimensions)]
         )

@@ -1,14 +1,14 @@
 """Many files as one record, read a block of time at a time."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from windecho.arrays import Array
+from windecho.arrays import Array, cut
 from windecho.errors import InputError, Notes
 from windecho.progress import progress
 from windecho.sources import cf, long_csv, netcdf, region, wrf
+from windecho.sources.overlaps import Layers, Part, precedence
 from windecho.sources.piece import MAIN_ROLES, Piece, place_names
 from windecho.sources.site_union import unite
 from windecho.sources.time_axis import build_axis
@@ -38,22 +38,6 @@ def describe_files(paths: list[str], options: dict[str, Any]) -> list[Piece]:
     return pieces
 
 
-@dataclass(frozen=True)
-class Part:
-    """A piece's place in the record: which of its rows count, and where they and its sites go."""
-
-    piece: Piece
-    own_rows: Array
-    rows: Array
-    columns: Array | None
-
-
-def _precedence(piece: Piece) -> tuple:
-    """Where files overlap, the run that began first wins: it is furthest from its spin-up."""
-    first = piece.times.min()
-    return (*(piece.run_starts or (first, first)), first, -len(piece.times))
-
-
 def _past_spin_up(piece: Piece, hours: float) -> Array:
     if not (hours and piece.run_starts):
         return np.arange(len(piece.times))
@@ -62,7 +46,7 @@ def _past_spin_up(piece: Piece, hours: float) -> Array:
 
 class Record:
     def __init__(self, pieces: list[Piece], options: dict[str, Any], area: dict[str, Any]) -> None:
-        pieces = sorted(pieces, key=_precedence)
+        pieces = sorted(pieces, key=precedence)
         self.notes = Notes()
         others = f" and {len(pieces) - 1} more" if len(pieces) > 1 else ""
         self.source = pieces[0].path + others
@@ -104,7 +88,8 @@ class Record:
                 when = self.axis.times[part.rows[whole[part.rows].argmin()]]
                 raise InputError(
                     part.piece.path,
-                    f"for {when} there is only {' and '.join(sorted(main or part.piece.roles))} wind, and no speed can be had",
+                    f"for {when} there is only {' and '.join(sorted(main or part.piece.roles))} "
+                    "wind, and no speed can be had",
                     "Add the file with the rest of the wind (U goes with V) to input.files",
                 )
         if absent := int((~whole & ~is_leap_day(self.axis.times)).sum()):
@@ -129,71 +114,23 @@ class Record:
         return int(len(self._all_sites.lon) * samples)
 
     def _gather(self, rows: range, roles: set[str]) -> tuple[dict[str, Array], Array]:
-        """Each role as (sample, site), and each sample's row. The first valid value wins."""
-        touching = np.flatnonzero(
-            (self._spans[:, 0] < rows.stop) & (self._spans[:, 1] >= rows.start)
-        )
-        parts = [_within(self.parts[index], rows) for index in touching]
-        parts = [part for part in parts if len(part.rows) and roles.intersection(part.piece.roles)]
-        samples = self.axis.times[rows.start : rows.stop]
-        if self.axis.averaged:
-            samples = np.unique(
-                np.concatenate([samples[:0], *(p.piece.times[p.own_rows] for p in parts)])
-            )
-        out = {
-            role: np.full((len(samples), len(self._all_sites.lon)), np.nan, np.float32)
-            for role in roles
-        }
-        written = {role: np.zeros(len(samples), bool) for role in roles}
-        for number, part in enumerate(parts):
-            first = part.own_rows[0]
-            values = part.piece.read(
-                [r for r in part.piece.roles if r in roles], slice(first, part.own_rows[-1] + 1)
-            )
-            where = (
-                np.searchsorted(samples, part.piece.times[part.own_rows])
-                if self.axis.averaged
-                else part.rows - rows.start
-            )
-            rivals = [
-                p.piece for p in parts[:number] if _precedence(p.piece) == _precedence(part.piece)
-            ]
-            for role, block in values.items():
-                if len(block) != len(where):
-                    block = block[part.own_rows - first]
-                if (
-                    part.columns is None
-                    and not written[role][where].any()
-                    and (np.diff(where) > 0).all()
-                ):
-                    out[role][where] = block
-                else:
-                    self._fill_in(
-                        out[role], where, block, part, [p for p in rivals if role in p.roles]
-                    )
-                written[role][where] = True
-        return {
-            role: values[:, self.cells] if len(self.cells) < values.shape[1] else values
-            for role, values in out.items()
-        }, self.axis.rows(samples)
-
-    def _fill_in(
-        self, out: Array, where: Array, block: Array, part: Part, rivals: list[Piece]
-    ) -> None:
-        """Write `block` wherever `out` still has no value, and count the steps that had one."""
-        columns = slice(None) if part.columns is None else part.columns
-        for target, row, new in zip(where, part.rows, block, strict=True):
-            old = out[target, columns]
-            both = np.isfinite(old) & np.isfinite(new)
-            if both.any():
-                self.repeated[row] = True
-                if rivals and np.abs(old - new)[both].max() > 0.01:
-                    raise InputError(
-                        part.piece.path,
-                        f"it covers the same hours and sites as {rivals[-1].path} with other values, and neither began first",
-                        "Leave one of them out of input.files",
-                    )
-            out[target, columns] = np.where(np.isfinite(old), old, new)
+        """Each role as (sample, site), and each sample's row. Averaging has many samples a row."""
+        touching = (self._spans[:, 0] < rows.stop) & (self._spans[:, 1] >= rows.start)
+        parts = [self.parts[index].within(rows) for index in np.flatnonzero(touching)]
+        parts = [part for part in parts if len(part.rows) and roles & set(part.piece.roles)]
+        samples, averaged = self.axis.times[cut(rows)], self.axis.averaged
+        if averaged:
+            samples = np.unique(np.concatenate([samples[:0], *(part.stamps for part in parts)]))
+        layers = {role: Layers(len(samples), len(self._all_sites.lon)) for role in roles}
+        for part in parts:
+            where = np.searchsorted(samples, part.stamps) if averaged else part.rows - rows.start
+            for role, block in part.read(roles).items():
+                layers[role].add(part, where, block)
+        sample_rows = self.axis.rows(samples)
+        for layer in layers.values():
+            self.repeated[sample_rows[layer.repeated]] = True
+        cells = self.cells if len(self.cells) < len(self._all_sites.lon) else slice(None)
+        return {role: layer.values[:, cells] for role, layer in layers.items()}, sample_rows
 
     def read(self, rows: range, upper: bool = False) -> dict[str, Array]:
         """`speed`, and the vector if there is one, as (time, site): near the surface or `upper`."""
@@ -212,11 +149,6 @@ class Record:
                 for role, values in wind.items()
             }
         return wind
-
-
-def _within(part: Part, rows: range) -> Part:
-    inside = (part.rows >= rows.start) & (part.rows < rows.stop)
-    return replace(part, own_rows=part.own_rows[inside], rows=part.rows[inside])
 
 
 def _speed_and_vector(raw: dict[str, Array]) -> dict[str, Array]:

@@ -58,7 +58,8 @@ def select(sites: Sites, region: dict[str, Any], source: str) -> Array:
     if not kept.any():
         raise InputError(
             source,
-            f"no site lies in the region: the sites span longitudes {sites.lon.min():g} to {sites.lon.max():g} and latitudes {sites.lat.min():g} to {sites.lat.max():g}",
+            f"no site lies in the region: the sites span longitudes {sites.lon.min():g} to "
+            f"{sites.lon.max():g} and latitudes {sites.lat.min():g} to {sites.lat.max():g}",
             "Check `region` in the config",
         )
     return np.flatnonzero(kept)

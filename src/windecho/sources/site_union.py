@@ -15,7 +15,8 @@ def _one_grid(pieces: list[Piece]) -> Sites:
         if piece.sites is not first.sites and not piece.sites.same_places(first.sites):
             raise InputError(
                 piece.path,
-                f"its grid ({len(piece.sites.lon):,} sites) is not that of {first.path} ({len(first.sites.lon):,} sites): these are two domains, or a nest that moves",
+                f"its grid ({len(piece.sites.lon):,} sites) is not that of {first.path} "
+                f"({len(first.sites.lon):,} sites): these are two domains, or a nest that moves",
                 "Narrow input.files to one fixed domain, as wrfout_d02_* does",
             )
     land = next((piece.sites.land for piece in pieces if piece.sites.land is not None), None)

@@ -53,7 +53,8 @@ def _usable(tally: _Tally, record: Record, max_missing: float) -> Array:
     if missing := int((tally.steps - tally.valid[usable]).sum()):
         share = missing / tally.steps / usable.sum()
         record.notes.add(
-            f"{missing:,} values ({share:.1%}) are missing or cannot be wind; none of them is scored."
+            f"{missing:,} values ({share:.1%}) are missing or cannot be wind; none of them is "
+            "scored."
         )
     return usable
 
@@ -95,7 +96,8 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> No
             _write(record, usable, partial)
         if repeated := int(record.repeated.sum()):
             record.notes.add(
-                f"{repeated:,} time steps were given more than once; the run or file that began first was kept."
+                f"{repeated:,} time steps were given more than once; the run or file that began "
+                "first was kept."
             )
         with netCDF4.Dataset(partial, "a") as store:
             store.setncatts(

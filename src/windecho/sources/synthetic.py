@@ -169,12 +169,12 @@ def _write_file(folder: Path, grid: Grid, hours: range, wind: Array, levels: boo
             for dimension, length in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, length)
-            constant = "zlib" if name in ("PH", "PHB") else None
+            constant = name in ("PH", "PHB")
             variable = file.createVariable(
                 name,
                 "S1" if name == "Times" else "f4",
                 dimensions,
-                compression=constant,
+                zlib=constant,
                 complevel=1,
             )
             variable[:] = values

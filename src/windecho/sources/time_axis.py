@@ -49,7 +49,8 @@ def _uneven(source: str, seconds: Array) -> InputError:
     return InputError(
         source,
         f"the time steps are uneven: {listing(map(duration, common))}",
-        "Give wind at one regular step; steps under an hour can be evened out by input.average_to_hours",
+        "Give wind at one regular step; steps under an hour can be evened out by "
+        "input.average_to_hours",
     )
 
 
@@ -78,10 +79,16 @@ def _check_even(pieces: list[Piece], seconds: Array, step: int, phase: int, sour
         if (np.abs(own - _snap(own, step, phase, False)) > JITTER * step).any():
             if len(own) > 2 and len(np.unique(np.diff(own))) > 1:
                 raise _uneven(piece.path, own)
-            cause = f"its times, from {piece.times[0]}, fall between the other files' steps of {duration(step)}"
+            cause = (
+                f"its times, from {piece.times[0]}, fall between the other files' steps of "
+                f"{duration(step)}"
+            )
             raise InputError(piece.path, cause, "Give files with the same time stamps")
         if len(own) >= 8 and (own_step := _usual_step(own)) != step:
-            cause = f"its time step is {duration(own_step)}, and that of the other files is {duration(step)}"
+            cause = (
+                f"its time step is {duration(own_step)}, and that of the other files is "
+                f"{duration(step)}"
+            )
             raise InputError(piece.path, cause, "Give files with one time step")
     gaps = np.diff(np.unique(_snap(seconds, step, phase, False)))
     if len(gaps) >= 8 and np.mean(gaps == step) < 2 / 3:
@@ -105,7 +112,9 @@ def build_axis(pieces: list[Piece], stamps: Array, average: bool, source: str) -
         start, end = held[after : after + 2].astype("M8[s]")
         raise InputError(
             source,
-            f"the record spans {count:,} steps (the limit is {MOST_STEPS:,}) and holds {len(held):,} (at least a fifth must be there); its longest gap is from {start} to {end}",
+            f"the record spans {count:,} steps (the limit is {MOST_STEPS:,}) and holds "
+            f"{len(held):,} (at least a fifth must be there); its longest gap is from {start} to "
+            f"{end}",
             "Leave out the files that lie far from the rest",
         )
     times = np.arange(held[0], held[-1] + 1, step).astype("M8[s]")

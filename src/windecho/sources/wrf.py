@@ -75,7 +75,7 @@ def _first_field(variable: Any) -> Array:
 
 
 def _rotation(lon: Array, lat: Array) -> Array:
-    """The angle of the grid's x axis from east. Unlike COSALPHA, the coordinates are always there."""
+    """The angle of the grid's x axis from east. COSALPHA may have been cut from the file."""
     if lon.ndim != 2 or lon.shape[1] < 2:
         return np.zeros(lon.size, np.float32)
     east = np.gradient(np.unwrap(lon, period=360), axis=1) * np.cos(np.radians(lat))

@@ -19,7 +19,7 @@ def run(
         arima.Orders(settings["p"], settings["d"], settings["q"]),
         arima.ENGINES[settings["engine"]],
     )
-    # Sites are dealt out evenly, not in blocks: a few dozen stations can keep statsmodels for hours.
+    # Sites are shared evenly, not by block: a few dozen can keep statsmodels busy for hours.
     sites = np.array_split(np.arange(len(study.points)), batches)[batch]
     known = slice(study.split.validation.stop)
     series = (

@@ -26,7 +26,7 @@ def run(
     eofs = leading_eofs(
         before_test, (len(rows), sites), knot_count if isinstance(wanted, str) else wanted, seed
     )
-    # With the knots' total variance, these series suit the parameters that were chosen for the knots.
+    # With the knots' total variance, these series suit the parameters chosen for the knots.
     scale = np.float32(np.sqrt(knot_count / sites))
     projection = study.project(eofs)
     is_target, notes = learnable(projection.missing, study.split.train, "EOF-ESN")

@@ -47,7 +47,10 @@ def run(
         frk.windows(coordinates, block, window) @ gain for block in blocks(split.origins, 4096)
     ]
     functions = " + ".join(str(len(centres)) for centres, _ in grids)
-    choice = f"{functions} spatial functions, a window of {window} steps, {len(deviances) - 1} iterations of EM"
+    choice = (
+        f"{functions} spatial functions, a window of {window} steps, {len(deviances) - 1} "
+        "iterations of EM"
+    )
     attributes = study.label | {"choice": choice, "deviance": deviances[1:]}
     write_forecasts(np.concatenate(values, axis=1), study.origin_times, attributes, forecasts)
     write_weights(basis, study.label | {"notes": "\n".join(notes)}, weights)

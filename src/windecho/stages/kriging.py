@@ -61,7 +61,8 @@ def run(
         kriging = Kriging(field, frame.points[knot_sites])
         if kriging.covariance.stein:
             notes.add(
-                "Equation 5 was not positive definite at the knots, so Stein's normalisation of the smoothness was used."
+                "Equation 5 was not positive definite at the knots, so Stein's normalisation of "
+                "the smoothness was used."
             )
         for block in progress(blocks(range(len(others)), 4096), "kriging weights"):
             values[others[cut(block)]] = kriging.weights(frame.points[others[cut(block)]])

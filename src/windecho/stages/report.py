@@ -56,7 +56,10 @@ def _model_facts(measured: str, settings: dict[str, Any]) -> provenance.Facts:
     )
     if method is None:
         return {}
-    unwritten = f"not written; it would take about {estimates.model_mb(method):,} MB. Set model.write to true for it"
+    unwritten = (
+        f"not written; it would take about {estimates.model_mb(method):,} MB. Set model.write to "
+        "true for it"
+    )
     return {"model.nc": TITLES[method] if estimates.writes_model() else unwritten}
 
 
@@ -92,7 +95,7 @@ def run(
     items["farms"] = tables.farms(read_csv(listed, ("name", "site", "turbine")))
     if settings["output"]["published"]:
         items["published"] = comparison(scored, covered, energies)
-    remarks = {"figure_s1": lorenz_finding(read_csv(path)) for path in lorenz}
+    remarks = {"figure_s1": lorenz_finding(read_csv(lorenz[0]))} if lorenz else {}
     items |= {
         Path(path).stem: Picture.read(path, remarks.get(Path(path).stem, "")) for path in figures
     }

@@ -1,6 +1,7 @@
 """The one place where the bytes of a typed file become text."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def _encoding(data: bytes) -> str:
 
 
 def read_text(path: str | Path) -> str:
-    """UTF-8, UTF-16 or UTF-32, marked or not; anything else is taken as Windows-1252."""
+    """UTF-8, UTF-16 or UTF-32, marked or not; or Windows-1252, with a warning."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -42,6 +43,11 @@ def read_text(path: str | Path) -> str:
     if "\0" in text:
         raise InputError(path, "it is not text in a known encoding", "Save it as UTF-8 text")
     if encoding == "cp1252":
+        # Western text has its accents one or two at a time, and no UTF-8 among them.
+        if foreign := re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", data):
+            line = data[: foreign.start()].count(b"\n") + 1
+            cause = "the file is neither UTF-8 nor Windows-1252 throughout"
+            raise InputError(f"{path}, line {line}", cause, "Save it as UTF-8")
         log.warning("%s is not UTF-8, and was read as Windows-1252: check its accented names", path)
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.replace("\u00a0", " "))

@@ -131,11 +131,15 @@ class Table:
         return name_and_unit(self.headings[self._index(column)])[1]
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
+    def _decimal_mark(self) -> str:
+        """The file's one decimal mark, or nothing if its cells leave that open."""
         marks = values.decimal_marks(set(pd.unique(self._cells.to_numpy().ravel())))
         if not marks and self._delimiter == ",":
             return "."
-        return marks.pop() if len(marks) == 1 else None
+        return marks.pop() if len(marks) == 1 else ""
+
+    def has_numbers(self, column: int) -> bool:
+        return any(map(values.is_number, self._cells[column]))
 
     def _parse(
         self, column: str | int, parser: Callable[[list[str]], Array], blanks: bool
@@ -158,9 +162,12 @@ class Table:
             column, lambda cells: np.array([from_csv_cell(c) for c in cells], object), False
         )
 
-    def numbers(self, column: str | int, blanks: bool = False) -> Array:
+    def numbers(self, column: str | int, blanks: bool = False, large: bool = False) -> Array:
+        """Only in a column whose values can be `large` could a mark be separating thousands."""
+        marks = self._decimal_mark if large else ".,"
+
         def parse(cells: list[str]) -> Array:
-            return np.array([values.number(cell, self._decimal_mark) for cell in cells])
+            return np.array([values.number(cell, marks) for cell in cells])
 
         return self._parse(column, parse, blanks)
 

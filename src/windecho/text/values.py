@@ -31,12 +31,16 @@ def decimal_marks(cells: set[str]) -> set[str]:
     }
 
 
-def number(cell: str, mark: str | None) -> float:
-    """A number, or NaN for a blank. `mark` is the file's decimal mark, if it has just one."""
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
+
+
+def number(cell: str, marks: str) -> float:
+    """A number, or NaN for a blank. The mark in 1.500 or 1,500 must be among `marks`."""
     if cell.casefold() in MISSING:
         return np.nan
     plain = cell.replace("\u2212", "-")
-    if _GROUPED.fullmatch(plain) and (mark is None or mark not in plain):
+    if _GROUPED.fullmatch(plain) and plain[-4] not in marks:
         raise BadValueError(
             cell,
             "could have a decimal mark or a thousands separator",
