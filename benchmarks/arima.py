@@ -1,15 +1,13 @@
-"""Order choice, fit and forecast at a site beside statsmodels, then at 53,333 sites."""
+"""Order choice, fit and forecast at one site, beside statsmodels. `scale` times all the sites."""
 
 import os
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import statsmodels
 
-from benchmarks.measure import PAPER_SITES, PAPER_SPLIT, Row, apart, residuals, timed
+from benchmarks.measure import PAPER_SPLIT, Row, apart, residuals, timed
 from windecho import config
-from windecho.arrays import Array, blocks
+from windecho.arrays import Array
 from windecho.baselines import arima
 
 SETTINGS = config.resolve({"name": "bench", "input": {"files": ["none"]}})["arima"]
@@ -31,15 +29,6 @@ def _each(count: int, engine: str) -> float:
     return timed(lambda: _sites(series, engine)) / count
 
 
-def _block(sites: range) -> None:
-    _sites(residuals(len(sites), seed=sites.start), "native")
-
-
-def _every_site() -> None:
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        list(pool.map(_block, blocks(range(PAPER_SITES), 512)))
-
-
 def run() -> list[Row]:
     os.environ["OMP_NUM_THREADS"] = "1"
     seconds, peak = apart(_each, 512, "native")
@@ -52,9 +41,5 @@ def run() -> list[Row]:
             "peak_mb": peak,
             "peer": peer,
             "peer_seconds": peer_seconds,
-        },
-        {
-            "case": f"{PAPER_SITES} sites on all cores, drawing the data included",
-            "seconds": timed(_every_site),
         },
     ]

@@ -43,8 +43,8 @@ STATION_FORMS = {
     "km/h": [scaled(3.6, "km h-1")],
     "mph": [scaled(1 / 0.44704, "mph")],
     "standard name": [
-        WIND.rename(wind_speed="x").assign(
-            x=WIND.wind_speed.assign_attrs(standard_name="wind_speed")
+        WIND.rename(wind_speed="var207").assign(
+            var207=WIND.wind_speed.assign_attrs(standard_name="wind_speed")
         )
     ],
     "common names": [
@@ -154,6 +154,8 @@ REFUSED = {
     "could each be": [WIND.assign(ws=WIND.wind_speed)],
     "also varies along member": [WIND.expand_dims(member=2)],
     "360_day": [stamped(np.arange(400), "hours since 2020-01-01", calendar="360_day")],
+    "height of 100 m": [WIND.assign_coords(height=((), 100, {"standard_name": "height"}))],
+    "layout is not understood": [WIND.assign_coords(time=["noon"] * 400)],
     "no latitude": [WIND.drop_vars("lat")],
     "its time step is 3 h": [WIND.isel(time=slice(300)), WIND.isel(time=slice(300, None, 3))],
     "fall between": [

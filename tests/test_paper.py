@@ -81,6 +81,10 @@ def test_the_archive_becomes_the_papers_study(archive, tmp_path):
         .mse.item()
     )
     assert (row.published, row.computed) == (0.424, pytest.approx(computed))
+    assert table(tmp_path, "published", "paper").loc[0, ["published", "computed"]].tolist() == [
+        2500,
+        40,
+    ]
     assert "the published fit, as given" in (results / "report.html").read_text()
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime
 
 from windecho.errors import InputError
 from windecho.geometry import Domain, plane
-from windecho.knots import default_spacing, regular_knots, windy_knots
+from windecho.knots import default_spacing, regular_knots, windy_sites
 from windecho.spatial import local, matern, native
 from windecho.spatial.kriging import Covariance, Kriging
 from windecho.spatial.likelihood import objective
@@ -131,7 +131,7 @@ def test_regular_knots_are_the_sites_nearest_the_nodes_inside_the_domain():
 
 def test_windy_knots_skip_those_near_on_either_axis():
     points = np.array([[0, 0], [0.003, 5], [5, 0.004], [1, 1], [2, 2]])
-    assert windy_knots(points, np.array([9, 8, 7, 6.5, 5]), 6, 0.005).tolist() == [0, 3]
+    assert list(windy_sites(points, np.array([9, 8, 7, 6.5, 5]), 6, 0.005)) == [0, 3]
 
 
 def test_the_default_spacing_suits_the_number_of_sites():

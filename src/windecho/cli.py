@@ -3,9 +3,9 @@
 import argparse
 import logging
 import os
-import subprocess
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 from windecho import __version__
 from windecho.errors import ERROR_MARK, InputError
@@ -46,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(arguments: argparse.Namespace, files: list[str], options: list[str]) -> int:
+def _run(arguments: argparse.Namespace, files: list[str], options: list[str]) -> NoReturn:
     from windecho import config
     from windecho.flow.launch import snakemake_command
     from windecho.text.yaml_files import read_yaml
@@ -70,12 +70,9 @@ def _run(arguments: argparse.Namespace, files: list[str], options: list[str]) ->
         )
     if "--config" not in options:
         config.resolve(given, ", ".join(arguments.configfile) or "windecho run")
-    process = subprocess.Popen(snakemake_command(given, Path(".snakemake", "windecho"), options))
-    while True:
-        try:
-            return process.wait()
-        except KeyboardInterrupt:
-            continue  # Snakemake got the interrupt too, and is stopping its jobs.
+    command = snakemake_command(given, Path(".snakemake", "windecho"), options)
+    # Snakemake takes this process over, and so gets its signals and gives its exit status.
+    os.execv(command[0], command)
 
 
 def _init(path: str) -> None:
@@ -133,7 +130,7 @@ def main(argv: list[str] | None = None) -> int:
     logging.basicConfig(format="windecho: %(message)s")
     try:
         if arguments.command == "run":
-            return _run(arguments, *_split_files(rest + words[end:]))
+            _run(arguments, *_split_files(rest + words[end:]))
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
         if arguments.command == "init":

@@ -1,5 +1,7 @@
 """The two sets of knots (section 3.3)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from windecho.arrays import Array
@@ -25,15 +27,15 @@ def regular_knots(domain: Domain, spacing: float) -> Array:
     return np.unique(site[inside])
 
 
-def windy_knots(points: Array, mean_speed: Array, threshold: float, separation: float) -> Array:
+def windy_sites(
+    points: Array, mean_speed: Array, threshold: float, separation: float
+) -> Iterator[int]:
     """Sites above `threshold`, windiest first, no two as near as `separation` on either axis."""
-    taken: list[int] = []
-    for site in np.argsort(-mean_speed, kind="stable"):
-        if mean_speed[site] <= threshold:
-            break
-        if (np.abs(points[taken] - points[site]) >= separation).all():
-            taken.append(site)
-    return np.array(taken, dtype=int)
+    left = np.argsort(-mean_speed, kind="stable")[: np.count_nonzero(mean_speed > threshold)]
+    while len(left):
+        site, left = left[0], left[1:]
+        yield int(site)
+        left = left[(np.abs(points[left] - points[site]) >= separation).all(axis=1)]
 
 
 def default_spacing(domain: Domain) -> float:

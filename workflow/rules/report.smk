@@ -28,7 +28,7 @@ rule paper_tables:
     input:
         scores=plan.result("tables/scores.csv"),
         coverage=plan.result("tables/coverage.csv"),
-        choices=[plan.work(f"{method}/parameters.json") for method in plan.searched],
+        choices=plan.choices,
     output:
         csv=[
             report(
@@ -62,6 +62,7 @@ rule published_table:
         scores=plan.result("tables/scores.csv"),
         coverage=plan.result("tables/coverage.csv"),
         energy=plan.result("tables/energy.csv"),
+        choices=plan.choices,
     output:
         csv=report(
             plan.result("tables/published.csv"), category="Tables", labels={"name": "published"}
@@ -96,7 +97,7 @@ rule report_page:
         energy=plan.result("tables/energy.csv"),
         farms=plan.work("farms.nc"),
         listed=plan.result("tables/farms.csv"),
-        choices=[plan.work(f"{method}/parameters.json") for method in plan.searched],
+        choices=plan.choices,
         fitted=plan.fitted,
         models=plan.method_files("arima")["models"] if "arima" in plan.methods else [],
         lorenz=[plan.result("tables/lorenz.csv")] if settings["lorenz"]["enabled"] else [],

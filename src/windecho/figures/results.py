@@ -58,7 +58,7 @@ def energy_by_quantile(
                 label=f"{TITLES[name]} forecast",
             )
     axes.legend(loc="upper center")
-    title = f"Energy error {ahead} ahead over the test period, at {energy.farms.iloc[0]} farms"
+    title = f"Energy error {ahead} ahead over the test period, at the {energy.farms.iloc[0]} farms"
     plain(
         axes,
         title=title,

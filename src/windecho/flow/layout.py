@@ -80,6 +80,10 @@ class Layout:
             for b in range(self.trial_batches(method, r))
         ]
 
+    @property
+    def choices(self) -> list[str]:
+        return [self.work(f"{method}/parameters.json") for method in self.searched]
+
     def series(self, method: str) -> str:
         return self.work("eof-esn/series.nc" if method == "eof-esn" else "knot_series.nc")
 

@@ -7,7 +7,6 @@ from windecho.errors import InputError
 from windecho.text.tables import Table
 
 OPEN_LAND = 1 / 7
-HIGHEST_LEVEL = 200.0  # m. The power law does not hold far above the surface layer.
 
 
 def estimate(hours: Array, surface: Array, speeds: Array, heights: Array) -> Array:

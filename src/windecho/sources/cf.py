@@ -66,6 +66,22 @@ def _pick_levels(
     return picked
 
 
+def _check_height(dataset: Any, wind: Any, height: float, path: str) -> None:
+    """Wind that states another height would be carried to the hub by the wrong factor."""
+    stated = dataset.variables.get("height")
+    own = "height" in (*netcdf.attribute(wind, "coordinates").split(), *wind.dimensions)
+    if (
+        own
+        and stated is not None
+        and stated.size == 1
+        and netcdf.attribute(stated, "standard_name") == "height"
+    ):
+        value = netcdf.floats(stated[...]).item()
+        if abs(value - height) > 0.5:
+            cause = f"{wind.name} is at a height of {value:g} m, and input.height is {height:g}"
+            raise InputError(path, cause, f"Set input.height to {value:g}")
+
+
 def _sites(
     dataset: Any, find: Variables, lon_name: str, lat_name: str, path: str
 ) -> tuple[Sites, tuple[str, ...], Array]:
@@ -106,25 +122,15 @@ def describe(dataset: Any, path: str, options: dict[str, Any]) -> Piece:
             f"no wind at {options['height']:g} m was found among {listing(dataset.variables, 20)}",
             "Name it under input.variables (speed, or eastward and northward), or set input.height",
         )
-    dimensions = dataset[next(iter(names.values()))].dimensions
-    found = {}
-    for role in ("time", "longitude", "latitude"):
-        if not (name := find.coordinate(role, dimensions)):
-            raise InputError(
-                path, f"the wind has no {role}", f"Name it under input.variables.{role}"
-            )
-        found[role] = name
+    wind = dataset[next(iter(names.values()))]
+    _check_height(dataset, wind, options["height"], path)
+    found = find.coordinates(wind.dimensions)
     clock = dataset[found["time"]]
     sites, space, order = _sites(dataset, find, found["longitude"], found["latitude"], path)
     if clock.ndim > 1 or set(clock.dimensions) & set(space):
         cause = "its times and its sites do not lie along separate dimensions"
         raise InputError(path, cause, "Reshape the wind to time by site, or give it as a long CSV")
-    times, leap_days = netcdf.decode_times(
-        netcdf.floats(clock[...]).ravel(),
-        netcdf.attribute(clock, "units"),
-        netcdf.attribute(clock, "calendar"),
-        path,
-    )
+    times, leap_days = netcdf.decode_times(clock, netcdf.attribute(clock, "units"), path)
     time = clock.dimensions[0] if clock.dimensions else None
     fields = {}
     for role, name in names.items():

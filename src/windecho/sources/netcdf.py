@@ -72,9 +72,10 @@ def strings(variable: Any) -> list[str]:
     return [text.strip("\0 ") for text in texts]
 
 
-def decode_times(values: Array, units: str, calendar: str, path: str) -> tuple[Array, bool]:
+def decode_times(variable: Any, units: str, path: str) -> tuple[Array, bool]:
     """CF times to the second, and whether their calendar has leap days."""
-    calendar = calendar.casefold() or "standard"
+    values = floats(variable[...]).ravel()
+    calendar = attribute(variable, "calendar").casefold() or "standard"
     leap_days = calendar in ("standard", "gregorian", "proleptic_gregorian")
     if not leap_days and calendar not in ("noleap", "365_day"):
         mend = "Convert it to the standard or the noleap calendar"

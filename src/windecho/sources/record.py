@@ -17,16 +17,25 @@ from windecho.timeline import HOUR, is_leap_day
 MOST_SITES = 2_000_000
 
 
+def _describe(path: str, options: dict[str, Any]) -> Piece:
+    """A file through the adapter that its contents call for."""
+    if not netcdf.is_netcdf(path):
+        return long_csv.describe(path, options)
+    with netcdf.opened(path) as dataset:
+        raw_wrf = wrf.is_wrf(dataset) and not options["variables"]["speed"]
+        try:
+            return (wrf if raw_wrf else cf).describe(dataset, path, options)
+        except InputError:
+            raise
+        except (ValueError, TypeError, LookupError) as error:
+            mend = "Give numeric wind, times and coordinates, laid out as docs/data.md says"
+            raise InputError(path, f"its layout is not understood ({error})", mend) from None
+
+
 def describe_files(paths: list[str], options: dict[str, Any]) -> list[Piece]:
-    """Each file through the adapter that its contents call for."""
     pieces: list[Piece] = []
     for path in progress(paths, "reading headers"):
-        if netcdf.is_netcdf(path):
-            with netcdf.opened(path) as dataset:
-                raw_wrf = wrf.is_wrf(dataset) and not options["variables"]["speed"]
-                piece = (wrf if raw_wrf else cf).describe(dataset, path, options)
-        else:
-            piece = long_csv.describe(path, options)
+        piece = _describe(path, options)
         if pieces and piece.sites.names is None and piece.sites.same_places(pieces[-1].sites):
             # Tens of thousands of files share one copy of their grid.
             shared = pieces[-1].sites

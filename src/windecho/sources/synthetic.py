@@ -176,6 +176,7 @@ def _write_file(folder: Path, grid: Grid, hours: range, wind: Array, levels: boo
                 dimensions,
                 zlib=constant,
                 complevel=1,
+                chunksizes=(1, *values.shape[1:]) if constant else None,
             )
             variable[:] = values
             if name[0] in "UV":

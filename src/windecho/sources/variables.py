@@ -37,6 +37,7 @@ COMMON_NAMES = {
     ),
 }
 USUAL_HUB_HEIGHT = 100
+_STEM_AND_HEIGHT = re.compile(r"^(.*?)(?:(\d+)(m?))?$")
 
 
 class Variables:
@@ -83,15 +84,26 @@ class Variables:
             found += [name for name, v in self._all.items() if mark in attribute(v, "units")]
         return next((name for name in found if set(axes(self._all[name])) <= set(dimensions)), None)
 
+    def coordinates(self, dimensions: tuple[str, ...]) -> dict[str, str]:
+        found = {}
+        for role in ("time", "longitude", "latitude"):
+            if not (name := self.coordinate(role, dimensions)):
+                mend = f"Name it under input.variables.{role}"
+                raise InputError(self._path, f"the wind has no {role}", mend)
+            found[role] = name
+        return found
+
     def _by_height(self, role: str) -> dict[float, list[str]]:
         """Candidates by the height in their name (`u100`); those without one are the main wind."""
         found: dict[float, list[str]] = {}
         standard = self._standard(role)
         for name, variable in self._all.items():
-            parts = re.fullmatch(r"(.*?)(?:(\d+)m?)?", key(name))
-            common = parts is not None and parts[1] in COMMON_NAMES[role] and variable.ndim > 0
-            if parts and (name in standard or common):
-                found.setdefault(float(parts[2] or self._options["height"]), []).append(name)
+            stem, digits, metres = _STEM_AND_HEIGHT.findall(key(name))[0]
+            common = stem in COMMON_NAMES[role] and variable.ndim > 0
+            if common or name in standard:
+                # The number in a name like var165 is no height.
+                height = digits if common or metres else ""
+                found.setdefault(float(height or self._options["height"]), []).append(name)
         return found
 
     def _single(self, role: str, names: list[str]) -> str | None:

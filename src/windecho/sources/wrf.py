@@ -14,6 +14,7 @@ from windecho.sources.piece import Piece, Sites
 WIND = {"eastward": "U10", "northward": "V10"}
 LEVEL_VARIABLES = {"U", "V", "PH", "PHB"}
 GRAVITY, LOWEST_LEVELS = 9.81, 6
+VALUES_AT_ONCE = 16_000_000
 
 
 def is_wrf(dataset: Any) -> bool:
@@ -46,11 +47,7 @@ def _times(dataset: Any, path: str) -> tuple[Array, bool]:
             candidates.append(f"minutes since {start}")
         for unit in candidates:
             if unit.partition("since ")[2][:1].isdigit():
-                values, calendar = (
-                    netcdf.floats(variable[...]).ravel(),
-                    netcdf.attribute(variable, "calendar"),
-                )
-                return netcdf.decode_times(values, unit.replace("_", " "), calendar, path)
+                return netcdf.decode_times(variable, unit.replace("_", " "), path)
     raise InputError(
         path,
         "it has no readable Times, nor an XTIME with a start date",
@@ -142,20 +139,28 @@ def describe(dataset: Any, path: str, options: dict[str, Any]) -> Piece:
     )
 
 
+def _profiles(dataset: Any, rows: Array, levels: int, y: Array, x: Array) -> tuple[Array, Array]:
+    def read(name: str, count: int) -> Array:
+        return netcdf.floats(dataset[name][rows[0] : rows[-1] + 1, :count])[rows - rows[0]]
+
+    u, v = read("U", levels), read("V", levels)
+    # Cutting a file down can leave a staggered axis no longer than the mass grid's.
+    east, north = np.minimum(x + 1, u.shape[3] - 1), np.minimum(y + 1, v.shape[2] - 1)
+    speeds = np.hypot(u[..., y, x] + u[..., y, east], v[..., y, x] + v[..., north, x]) / 2
+    faces = (read("PH", levels + 1)[..., y, x] + read("PHB", levels + 1)[..., y, x]) / GRAVITY
+    return speeds, (faces[:, 1:] + faces[:, :-1]) / 2 - faces[:, :1]  # the lowest is the ground
+
+
 def level_profiles(path: str, rows: Array, cells: Array) -> tuple[Array, Array]:
     """Speeds, and heights above ground, of the lowest model levels: (row, level, cell)."""
     with netcdf.opened(path) as dataset:
-        levels = min(LOWEST_LEVELS, dataset["U"].shape[1], dataset["PH"].shape[1] - 1)
-        y, x = np.unravel_index(cells, dataset["PH"].shape[2:])
-        speeds, heights = [], []
-        for row in rows:
-            u, v = (netcdf.floats(dataset[name][row, :levels]) for name in ("U", "V"))
-            # Cutting a file down can leave a staggered axis no longer than the mass grid's.
-            east, north = np.minimum(x + 1, u.shape[2] - 1), np.minimum(y + 1, v.shape[1] - 1)
-            speeds.append(np.hypot(u[:, y, x] + u[:, y, east], v[:, y, x] + v[:, north, x]) / 2)
-            geopotential = sum(
-                netcdf.floats(dataset[n][row, : levels + 1])[:, y, x] for n in ("PH", "PHB")
-            )
-            faces = np.asarray(geopotential) / GRAVITY
-            heights.append((faces[1:] + faces[:-1]) / 2 - faces[0])  # the lowest face is the ground
-    return np.array(speeds), np.array(heights)
+        _, faces, *grid = dataset["PH"].shape
+        levels = min(LOWEST_LEVELS, dataset["U"].shape[1], faces - 1)
+        # Neighbouring rows are read together, as a compressed chunk may span many.
+        groups = rows // max(1, VALUES_AT_ONCE // (levels * math.prod(grid)))
+        y, x = np.unravel_index(cells, grid)
+        parts = [
+            _profiles(dataset, rows[groups == group], levels, y, x) for group in np.unique(groups)
+        ]
+    speeds, heights = map(np.concatenate, zip(*parts, strict=True))
+    return speeds, heights

@@ -1,5 +1,6 @@
 """Choose the knots."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from windecho.errors import InputError
 from windecho.files import write_netcdf
 from windecho.geometry import Domain, beside
-from windecho.knots import WINDY_QUANTILE, default_spacing, regular_knots, windy_knots
+from windecho.knots import WINDY_QUANTILE, default_spacing, regular_knots, windy_sites
 from windecho.sources.archive import knot_places
 from windecho.study import Frame
 
@@ -25,10 +26,9 @@ def run(trend: str, knots: str, settings: dict[str, Any], archive: str | None) -
         sites = np.unique(nearest[inside])
         windy = np.setdiff1d(sites[mean[sites] > threshold], regular)
     else:
-        windy = windy_knots(frame.points, mean, threshold, settings["windy_separation"])
-        windy = windy[~np.isin(windy, regular)][
-            : max((settings["most"] or len(mean)) - len(regular), 0)
-        ]
+        taken, room = set(regular), max((settings["most"] or len(mean)) - len(regular), 0)
+        candidates = windy_sites(frame.points, mean, threshold, settings["windy_separation"])
+        windy = np.fromiter(islice((site for site in candidates if site not in taken), room), int)
         sites = np.union1d(regular, windy)
     if not len(sites):
         cause = f"no node of a {spacing:g}° grid lies among the sites"

@@ -12,8 +12,7 @@ from windecho.methods import TITLES, headline
 from windecho.report import provenance, tables
 from windecho.report.findings import findings, lorenz_finding
 from windecho.report.page import Picture, render
-from windecho.report.published import comparison
-from windecho.stages.tables import load
+from windecho.stages.tables import load, load_comparison
 from windecho.study import Frame
 
 # The page's sections, and the names of the tables and figures in each.
@@ -94,7 +93,7 @@ def run(
     items |= {"skill": tables.skill(scored, covered), "energy": tables.energy(at_lead, ahead)}
     items["farms"] = tables.farms(read_csv(listed, ("name", "site", "turbine")))
     if settings["output"]["published"]:
-        items["published"] = comparison(scored, covered, energies)
+        items["published"] = load_comparison(scores, coverage, energy, choices)
     remarks = {"figure_s1": lorenz_finding(read_csv(lorenz[0]))} if lorenz else {}
     items |= {
         Path(path).stem: Picture.read(path, remarks.get(Path(path).stem, "")) for path in figures

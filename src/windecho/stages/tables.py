@@ -33,6 +33,12 @@ def run(
         _write(each, table, *targets)
 
 
-def compare(scores: str, coverage: str, energy: str, csv: str, tex: str) -> None:
-    table = read_csv(scores)
-    _write(comparison(table, read_csv(coverage), read_csv(energy)), table, csv, tex)
+def load_comparison(scores: str, coverage: str, energy: str, choices: list[str]) -> Table:
+    choice = next((read_json(path) for path in choices if Path(path).parent.name == "s-esn"), None)
+    return comparison(read_csv(scores), read_csv(coverage), read_csv(energy), choice)
+
+
+def compare(
+    scores: str, coverage: str, energy: str, choices: list[str], csv: str, tex: str
+) -> None:
+    _write(load_comparison(scores, coverage, energy, choices), read_csv(scores), csv, tex)

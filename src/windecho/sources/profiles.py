@@ -1,0 +1,60 @@
+"""Wind aloft at a few of a record's sites, from which shear is estimated."""
+
+import numpy as np
+
+from windecho.arrays import Array, blocks, spread_evenly
+from windecho.errors import InputError
+from windecho.progress import progress
+from windecho.sources import wrf
+from windecho.sources.record import Record
+
+HIGHEST_LEVEL = 200.0  # m. The power law does not hold far above the surface layer.
+SAMPLED_DAYS = 120
+Profiles = tuple[Array, Array, Array]  # times; then speeds and heights as (time, level, farm)
+
+
+def from_levels(record: Record, sites: Array, wanted: Array) -> Profiles | None:
+    parts = [part for part in record.parts if part.piece.has_levels]
+    stamps = [record.axis.times[part.rows] for part in parts]
+    chosen = _sample_days(np.intersect1d(np.concatenate([wanted[:0], *stamps]), wanted))
+    found = []
+    for part, times in progress(list(zip(parts, stamps, strict=True)), "model levels"):
+        if (taken := np.isin(times, chosen)).any():
+            profiles = wrf.level_profiles(
+                part.piece.path, part.own_rows[taken], record.cells[sites]
+            )
+            found.append((times[taken], *profiles))
+    if not found:
+        return None
+    levels = min(speeds.shape[1] for _, speeds, _ in found)
+    times = np.concatenate([times for times, _, _ in found])
+    speeds, heights = (np.concatenate([part[i][:, :levels] for part in found]) for i in (1, 2))
+    speeds[:, 1:][heights[:, 1:] > HIGHEST_LEVEL] = np.nan
+    return times, speeds, heights
+
+
+def from_upper_wind(record: Record, sites: Array, wanted: Array) -> Profiles | None:
+    heights = {
+        p.piece.upper_height for p in record.parts if any("upper" in r for r in p.piece.roles)
+    }
+    if not heights or not (
+        "upper_speed" in record.roles or {"upper_eastward", "upper_northward"} <= record.roles
+    ):
+        return None
+    if len(heights) > 1 or None in heights:
+        raise InputError(
+            record.source, "the height of the upper wind is not known", "Set input.upper_height"
+        )
+    rows = np.searchsorted(record.axis.times, wanted)
+    spans = blocks(range(rows[0], rows[-1] + 1), max(1, 8_000_000 // record.cells_read))
+    speeds = np.concatenate(
+        [record.read(span, upper=True)["speed"][:, sites] for span in progress(spans, "upper wind")]
+    )
+    speeds = speeds[rows - rows[0], None]
+    return wanted, speeds, np.full(speeds.shape, heights.pop())
+
+
+def _sample_days(times: Array) -> Array:
+    """Whole days spread over `times`: model levels are too large to read for every hour."""
+    days = np.unique(times.astype("M8[D]"))
+    return times[np.isin(times.astype("M8[D]"), days[spread_evenly(len(days), SAMPLED_DAYS)])]

@@ -1,0 +1,24 @@
+"""Files that an earlier release stored must open whole, and give the same forecast."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import windecho
+from windecho.wind import open_store
+
+FORMAT_1 = Path(__file__).parent / "data" / "format_1"
+
+
+def test_a_wind_store_of_format_1_opens():
+    with open_store(FORMAT_1 / "wind.nc") as wind:
+        assert wind.wind_speed.shape == wind.eastward_wind.shape == (80, 8)
+
+
+@pytest.mark.parametrize("method", ["s-esn", "s-esn-plus"])
+def test_a_model_of_format_1_gives_the_forecast_that_it_gave(method):
+    forecast = windecho.load(FORMAT_1 / f"{method}.nc").forecast(FORMAT_1 / "wind.nc")
+    xr.testing.assert_allclose(
+        forecast, xr.load_dataset(FORMAT_1 / f"{method}_forecast.nc"), rtol=1e-4, atol=1e-3
+    )
