@@ -10,6 +10,7 @@ from windecho.evaluation.forecast import Block, Forecast
 from windecho.evaluation.scorer import score
 from windecho.evaluation.summary import coverage_table, scores_table, skill_interval
 from windecho.methods import load
+from windecho.series import write_forecasts, write_weights
 from windecho.trend import Trend
 
 TIMES = np.datetime64("2020-01-01T00", "s") + 3600 * np.arange(1500)
@@ -64,6 +65,16 @@ def test_scores_equal_a_plain_loop_over_the_hours_of_section_s2(lead):
     assert (covered.coverage, covered.sd) == pytest.approx((shares.mean(), shares.std()))
 
 
+def test_a_mapped_method_equals_the_dense_product(tmp_path):
+    weights, values = series(3, 9), np.stack([series(600, 9, seed) for seed in (1, 2)])
+    weights[:, :2] = weights[:, 4] = weights[:, 8] = 0
+    files = {"forecasts": str(tmp_path / "f.nc"), "weights": str(tmp_path / "w.nc")}
+    write_forecasts(values, TIMES[899:1499], {}, files["forecasts"])
+    write_weights(weights, {}, files["weights"])
+    forecast = load("var", **files)(block_of(series(1500, 3)))
+    np.testing.assert_allclose(forecast.point, values @ weights.T, atol=1e-5)
+
+
 def test_a_method_cannot_skip_hours():
     point = np.zeros((1, 600, 3), np.float32)
     point[0, 400, 1] = np.nan
@@ -102,7 +113,13 @@ def test_the_refinement_learns_a_sites_own_persistence_and_its_changing_spread()
     y = (loud * series(1500, 3)).astype("f4")
     nothing = np.zeros((1, 600, 1), "f4")
     recent = plus.Recent.gather(
-        y[:1499], np.zeros((1499, 1), "f4"), nothing, np.ones((3, 1), "f4"), TIMES[900:], TREND
+        y[:1499],
+        np.zeros((1499, 1), "f4"),
+        np.zeros(1499, "f4"),
+        nothing,
+        np.ones((3, 1), "f4"),
+        TIMES[900:],
+        TREND,
     )
     refinement, forecast = plus.refine(recent, y, SPLIT, True, True)
     assert np.mean((forecast.point[0, 300:] - y[1200:]) ** 2) < 1.15 * np.mean(

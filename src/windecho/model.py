@@ -119,9 +119,9 @@ class Model:
         mean, weights = np.mean(forecasts, axis=0), self.dataset.weight.values
         if self._extras is None:
             return Forecast(mean @ weights.T)
-        recent = plus.Recent.gather(
-            fill(residuals), fill(at_knots), mean, weights, times[:1], self._trend
-        )
+        own, at_knots = fill(residuals), fill(at_knots)
+        regional = at_knots.mean(axis=1)
+        recent = plus.Recent.gather(own, at_knots, regional, mean, weights, times[:1], self._trend)
         return plus.Refinement(*(self.dataset[name].values for name in REFINEMENT)).apply(recent)
 
     def _describe(self, forecast: Forecast, issued: np.datetime64, times: Array) -> xr.Dataset:

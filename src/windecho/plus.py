@@ -37,12 +37,13 @@ class Recent:
         cls,
         own: Array,
         at_knots: Array,
+        regional: Array,
         forecasts: Array,
         weights: Array,
         times: Array,
         trend: Trend,
     ) -> "Recent":
-        """From residuals (time, site) and (time, knot), and forecasts (lead, origin, knot).
+        """From residuals (time, site), (time, knot) and (time), and forecasts (lead, origin, knot).
 
         The residuals end on the last origin. `times` are the origins' first targets.
         """
@@ -53,7 +54,7 @@ class Recent:
             np.ascontiguousarray(own.T),
             weights @ at_knots.T,
             (weights @ forecasts.reshape(-1, knots).T).reshape(-1, leads, origins),
-            at_knots.mean(axis=1),
+            regional[-origins - HISTORY :],
             np.ascontiguousarray((trend.mean(times) / trend.scale.astype(np.float32)).T),
             waves.T.astype(np.float32),
             range(HISTORY, HISTORY + origins),

@@ -22,7 +22,14 @@ def write_weights(values: Array, attributes: dict[str, Any], target: str) -> Non
     write_netcdf(xr.Dataset(variables, attrs=attributes), target)
 
 
-def read_weights(path: str, sites: Array) -> Array:
-    with open_netcdf(path) as weights:
+def read_weights(path: str, sites: Array) -> tuple[Array, slice]:
+    """The weights of `sites`, on just the run of series that holds all the nonzero ones.
+
+    On a large grid, a block of sites hears only the knots in the rows near its own.
+    """
+    with open_netcdf(path) as file:
         in_a_row = (np.diff(sites) == 1).all()
-        return weights.weight[slice(sites[0], sites[-1] + 1) if in_a_row else sites].values
+        weights = file.weight[slice(sites[0], sites[-1] + 1) if in_a_row else sites].values
+    heard = weights.any(axis=0)
+    span = slice(heard.argmax(), len(heard) - heard[::-1].argmax())
+    return weights[:, span], span

@@ -13,8 +13,7 @@ def forecaster(forecasts: str, weights: str) -> Forecaster:
     flat = values.reshape(-1, values.shape[2])
 
     def forecast(block: Block) -> Forecast:
-        return Forecast(
-            (flat @ read_weights(weights, block.sites).T).reshape(*values.shape[:2], -1)
-        )
+        near, span = read_weights(weights, block.sites)
+        return Forecast((flat[:, span] @ near.T).reshape(*values.shape[:2], -1))
 
     return forecast

@@ -20,15 +20,17 @@ class Refiner:
         self._forecasts, self._weights = read_netcdf(forecasts).forecast.values, weights
         with open_netcdf(series) as knots:
             self._at_knots = fill(knots.residual.values)
+        self._regional = self._at_knots.mean(axis=1)
         self._parts = correction, conditional_intervals
 
     def fit(self, block: Block) -> tuple[Refinement, Forecast]:
-        origins = block.split.origins
+        origins, (weights, span) = block.split.origins, read_weights(self._weights, block.sites)
         recent = Recent.gather(
             fill(block.residuals)[: origins.stop],
-            self._at_knots[: origins.stop],
-            self._forecasts,
-            read_weights(self._weights, block.sites),
+            self._at_knots[: origins.stop, span],
+            self._regional[: origins.stop],
+            self._forecasts[..., span],
+            weights,
             block.times[cut(origins, 1)],
             block.trend,
         )

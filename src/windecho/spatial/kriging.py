@@ -12,6 +12,8 @@ from windecho.spatial.matern import SMOOTHNESS_SPACING, distance_stencil, look_u
 from windecho.spatial.mixture import Mixture
 
 SMALLEST_NUGGET = 1e-8
+# Weights that float32 sums would lose anyway. As zeros, they let products skip far knots.
+NEGLIGIBLE = 1e-7
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
@@ -84,6 +86,5 @@ class Kriging:
         """(target, knot), for targets that are not themselves knots."""
         cross = self.covariance.between(targets, self._knots)
         weights = cho_solve(self._factor, cross.T, overwrite_b=True, check_finite=False).T
-        # Denormal numbers would slow every later float32 product several times over.
-        weights[np.abs(weights) < 1e-12] = 0
+        weights[np.abs(weights) < NEGLIGIBLE] = 0
         return weights
