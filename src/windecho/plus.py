@@ -4,12 +4,13 @@ The features reach back a fixed number of steps, so a forecast from a short reco
 backtest's.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from windecho.arrays import Array, cut
+from windecho.arrays import Array, blocks, cut
 from windecho.evaluation.forecast import Forecast
 from windecho.timeline import Split, elapsed_hours
 from windecho.trend import Trend, harmonics
@@ -18,6 +19,7 @@ LAGS = 3
 SHORT_MEMORY, LONG_MEMORY = 6, 48
 HISTORY = LONG_MEMORY + 2
 SMALLEST_SPREAD = 0.2
+SITES_IN_CACHE = 4
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Recent:
             waves.T.astype(np.float32),
             range(HISTORY, HISTORY + origins),
         )
+
+    def at(self, sites: slice) -> "Recent":
+        own = ("own", "kriged", "forecasts", "level")
+        return replace(self, **{name: getattr(self, name)[sites] for name in own})
 
 
 def _trailing_mean(values: Array, origins: range, length: int) -> Array:
@@ -119,14 +125,31 @@ class Refinement:
     spread: Array
     floor: Array  # (site, lead): the least spread
 
-    def forecast(self, point: Array, features: Array) -> Forecast:
-        spread = np.maximum(self.spread @ features, self.floor[..., None])
-        point, spread = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (point, spread))
-        return Forecast(point, spread)
+    def size(self, features: Array) -> Array:
+        return np.maximum(self.spread @ features, self.floor[..., None])
 
     def apply(self, recent: Recent) -> Forecast:
         point = recent.forecasts + self.correction @ correction_features(recent)
-        return self.forecast(point, spread_features(recent, point))
+        return _time_by_site(point, self.size(spread_features(recent, point)))
+
+
+def _time_by_site(point: Array, spread: Array) -> Forecast:
+    return Forecast(*(np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (point, spread)))
+
+
+def _fit(
+    recent: Recent, targets: Array, rows: slice, correct: bool, conditional: bool
+) -> tuple[Refinement, Array, Array]:
+    features = correction_features(recent)
+    correction = correct * regress(features[..., rows], targets - recent.forecasts[..., rows], 20)
+    point = recent.forecasts + correction @ features
+
+    features = spread_features(recent, point)
+    sizes = np.abs(targets - point[..., rows])
+    typical = np.maximum(np.nanmean(sizes, axis=2), 1e-3)
+    spread = conditional * regress(features[..., rows], sizes, 1)
+    refinement = Refinement(correction, spread, SMALLEST_SPREAD * typical)
+    return refinement, point, refinement.size(features)
 
 
 def refine(
@@ -137,18 +160,15 @@ def refine(
     The forecasts there are out of sample, so their errors are like those to come. `truth` is
     (time, site) with its gaps.
     """
-    leads = recent.forecasts.shape[1]
+    sites, leads, _ = recent.forecasts.shape
     rows = split.scored(split.validation, leads)[0]
-    origins = split.origins[rows]
-    targets = _stack([truth[cut(origins, lead)].T for lead in range(1, leads + 1)])
-
-    features = correction_features(recent)
-    correction = correct * regress(features[..., rows], targets - recent.forecasts[..., rows], 20)
-    point = recent.forecasts + correction @ features
-
-    features = spread_features(recent, point)
-    sizes = np.abs(targets - point[..., rows])
-    typical = np.maximum(np.nanmean(sizes, axis=2), 1e-3)
-    spread = conditional * regress(features[..., rows], sizes, 1)
-    refinement = Refinement(correction, spread, SMALLEST_SPREAD * typical)
-    return refinement, refinement.forecast(point, features)
+    seen = np.ascontiguousarray(truth[cut(split.validation)].T)
+    targets = sliding_window_view(seen, rows.stop - rows.start, axis=1)
+    point, spread = np.empty((2, *recent.forecasts.shape), np.float32)
+    parts = []
+    for few in map(cut, blocks(range(sites), SITES_IN_CACHE)):
+        part, point[few], spread[few] = _fit(
+            recent.at(few), targets[few], rows, correct, conditional
+        )
+        parts.append(astuple(part))
+    return Refinement(*map(np.concatenate, zip(*parts, strict=True))), _time_by_site(point, spread)

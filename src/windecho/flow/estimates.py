@@ -11,7 +11,8 @@ from windecho.errors import InputError
 from windecho.esn.grid import Search, resolve
 from windecho.vector import channel_count
 
-BASE_MB, MARGIN = 450, 1.15
+# The base allows for the two Snakemake processes that wrap a job on a cluster.
+BASE_MB, MARGIN = 700, 1.1
 FLOPS = 2e10  # a third of one present-day core in float32
 MOST_KNOTS, LARGEST_AUTOMATIC_MODEL_MB = 20_000, 1000
 SIZING_KEYS = (
@@ -156,7 +157,7 @@ class Estimates:
         return Need(3e8, 3600 * 4 * FLOPS)
 
     def series(self, _: str) -> Need:
-        return Need(3 * self.size.steps * self.size.knots + self._block, 3 * self._pass)
+        return Need(4 * self.size.steps * self.size.knots + self._block, 3 * self._pass)
 
     def components(self, _: str) -> Need:
         spatial = self.settings["spatial"]
@@ -238,7 +239,7 @@ class Estimates:
         plus = method == "s-esn-plus"
         values = self._forecasts(method) + plus * self.size.steps * self.size.knots
         values += self._block * (
-            6 + self.settings["leads"] + plus * (16 + 3 * self.settings["leads"])
+            6 + self.settings["leads"] + plus * (6 + 3 * self.settings["leads"])
         )
         return Need(
             values,
