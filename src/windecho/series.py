@@ -25,7 +25,7 @@ def write_weights(values: Array, attributes: dict[str, Any], target: str) -> Non
 def read_weights(path: str, sites: Array) -> tuple[Array, slice]:
     """The weights of `sites`, on just the run of series that holds all the nonzero ones.
 
-    On a large grid, a block of sites hears only the knots in the rows near its own.
+    On a large grid, a block of sites does not hear the knots in the furthest rows.
     """
     with open_netcdf(path) as file:
         in_a_row = (np.diff(sites) == 1).all()
