@@ -67,7 +67,8 @@ def run(sites: int = PAPER_SITES) -> list[Row]:
         command = snakemake_command(_settings(sites), Path(scratch), ["--directory", scratch])
         seconds = timed(lambda: subprocess.run(command, check=True))
         study = Path(scratch, "results", "scale")
-        size, stages = read_json(study / "work" / "size.json"), _stages(study / "benchmarks")
+        size = read_json(study / "work" / "size.json")["size"]
+        stages = _stages(study / "benchmarks")
         disk = sum(path.stat().st_size for path in study.rglob("*")) / 1e9
         shutil.copy(study / "report.html", f"results/scale_{sites}.html")
     print(
