@@ -106,7 +106,7 @@ def test_batches_change_nothing_and_another_workflow_can_import_this_one(undistu
             {"esn": {"states": 20_000}},
             ["--resources", "mem_mb=3000"],
             "and 3,000 MB is given",
-            {"wind_store", "trend", "knots", "measure"},
+            {"wind_store", "trend", "admit"},
         ),
     ],
 )

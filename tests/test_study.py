@@ -160,6 +160,8 @@ def test_a_second_run_does_nothing(done):
         ({"var": {"lags": [1]}}, {"var", "score"}, {"members", "trials", "arima", "kriging"}),
         ({"esn": {"members": 4}}, {"members"}, {"trials", "var", "frk", "eof", "components"}),
         ({"spatial": {"hours": 50}}, {"components", "kriging"}, {"members", "arima"}),
+        ({"knots": {"spacing": 0}}, {"members", "kriging"}, {"arima", "frk", "components"}),
+        ({"knots": {"spacing": 0}, "arima": {"p": [1]}}, {"members", "arima"}, {"frk"}),
     ],
 )
 def test_a_changed_setting_reruns_just_what_depends_on_it(done, change, rerun, spared):

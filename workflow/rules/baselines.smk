@@ -4,7 +4,7 @@ rule eof:
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("size.json"),
     output:
         series=plan.work("eof-esn/series.nc"),
         weights=plan.work("eof-esn/weights.nc"),
@@ -53,7 +53,7 @@ rule frk:
     input:
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("admitted.json"),
     output:
         forecasts=plan.work("frk/forecasts.nc"),
         weights=plan.work("frk/weights.nc"),
@@ -79,7 +79,7 @@ rule arima:
     input:
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("admitted.json"),
     output:
         models=plan.work("arima/models_{batch}.nc"),
     log:

@@ -3,7 +3,6 @@ rule members:
     input:
         series=lambda w: plan.series(w.method),
         parameters=lambda w: plan.work(f"{plan.tuned_as(w.method)}/parameters.json"),
-        after=ancient(plan.work("size.json")),
     output:
         total=temp(plan.work("{method}/total_{batch}.nc")),
         networks=plan.work("{method}/networks_{batch}.nc"),

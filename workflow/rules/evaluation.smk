@@ -5,7 +5,7 @@ rule score:
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("size.json"),
     output:
         sums=plan.work("{method}/sums_{batch}.nc"),
     log:
@@ -66,7 +66,7 @@ rule export_forecasts:
         unpack(lambda w: plan.method_files(w.method)),
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("admitted.json"),
     output:
         exported=plan.result("forecasts/{method}.nc"),
     log:

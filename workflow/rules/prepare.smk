@@ -22,10 +22,34 @@ rule trend:
         "../scripts/run_stage.py"
 
 
+rule admit:
+    """Refuse a study that cannot fit the memory. Long jobs wait for this, and no setting reruns it."""
+    input:
+        trend=plan.work("trend.nc"),
+    output:
+        measured=plan.work("admitted.json"),
+    log:
+        plan.log("admit"),
+    benchmark:
+        plan.benchmark("admit")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage="windecho.stages.size:admit",
+        limits=plan.limits,
+    script:
+        "../scripts/run_stage.py"
+
+
 rule knots:
     """Choose the regular and the windy knots."""
     input:
         trend=plan.work("trend.nc"),
+        after=plan.work("admitted.json"),
     output:
         knots=plan.work("knots.nc"),
     log:
@@ -47,7 +71,7 @@ rule knots:
 
 
 rule measure:
-    """Size the jobs, and refuse a study that cannot fit the memory. Long jobs wait for this."""
+    """Size the jobs that depend on the knots, which may have changed since the study was admitted."""
     input:
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
@@ -64,9 +88,8 @@ rule measure:
     resources:
         **plan.resources("light"),
     params:
-        stage=plan.stage("size"),
-        settings=plan.sizing,
-        memory_mb=plan.memory_mb,
+        stage="windecho.stages.size:measure",
+        limits=plan.limits,
         basis=plan.basis,
     script:
         "../scripts/run_stage.py"
@@ -78,7 +101,7 @@ rule knot_series:
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("size.json"),
     output:
         series=plan.work("knot_series.nc"),
     log:

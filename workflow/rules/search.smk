@@ -3,7 +3,6 @@ rule trials:
     input:
         series=plan.work("knot_series.nc"),
         earlier=lambda w: plan.trials(w.method, before=int(w.round)),
-        after=ancient(plan.work("size.json")),
     output:
         trials=plan.work("{method}/search/{round}_{batch}.csv"),
     log:

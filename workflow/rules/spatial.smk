@@ -3,7 +3,7 @@ rule components:
     input:
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("admitted.json"),
     output:
         fits=plan.work("components/{batch}.csv"),
     log:
@@ -31,7 +31,7 @@ rule kriging:
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
         fits=plan.each("components/{batch}.csv", "components"),
-        after=ancient(plan.work("size.json")),
+        after=plan.work("size.json"),
     output:
         mixture=report(
             plan.result("tables/mixture.csv"), category="Tables", labels={"name": "mixture"}

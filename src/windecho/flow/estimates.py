@@ -47,6 +47,14 @@ class Size:
 
 
 @dataclass(frozen=True)
+class Limits:
+    """A param that reruns nothing: Snakemake leaves a dataclass out when it compares params."""
+
+    settings: dict[str, Any]
+    memory_mb: int
+
+
+@dataclass(frozen=True)
 class Need:
     values: float = 0  # float32 values held at the peak
     operations: float = 0

@@ -11,7 +11,7 @@ import psutil
 from windecho import config
 from windecho.esn.parameters import DESCRIPTIONS
 from windecho.flow import fingerprints, guards
-from windecho.flow.estimates import SECTIONS, SIZING_KEYS, Estimates, Size
+from windecho.flow.estimates import SECTIONS, SIZING_KEYS, Estimates, Limits, Size
 from windecho.flow.layout import Layout
 from windecho.locations import ROOT
 from windecho.methods import headline, module_of
@@ -57,8 +57,7 @@ class Plan(Layout):
         in_conda = "conda" in str(deployment.deployment_method).casefold()
         if spatial["engine"] == "convospat" and not spatial["mixture"] and not in_conda:
             guards.require_convospat()
-        # Left to the rule `measure`, a refusal would delete its output, and all that waits for
-        # that would be redone.
+        # Once the study is measured, no job looks at its memory again.
         if self._measured():
             self.estimates().check(self.memory_mb)
 
@@ -138,6 +137,10 @@ class Plan(Layout):
         return getattr(given, "value", given) or machine
 
     @property
+    def limits(self) -> Limits:
+        return Limits(self.settings, self.memory_mb)
+
+    @property
     def basis(self) -> str:
         """A digest of all that the size of the study follows from."""
         settings = [self.settings[key] for key in ("input", "region", "periods", "trend", "knots")]
@@ -145,14 +148,17 @@ class Plan(Layout):
             [settings, self.input_fingerprint, self.watch("region", "polygon")]
         )
 
+    def _size(self, name: str, basis: str | None = None) -> Size | None:
+        file = Path(self.work(name))
+        content = json.loads(file.read_text()) if file.exists() else None
+        return Size(**content["size"]) if content and content.get("basis") == basis else None
+
     def _measured(self) -> Size | None:
-        file = Path(self.work("size.json"))
-        content = json.loads(file.read_text()) if file.exists() else {}
-        return Size(**content["size"]) if content.get("basis") == self.basis else None
+        return self._size("size.json", self.basis)
 
     def estimates(self) -> Estimates:
         """For the study's size once it is measured, and for a nominal size until then."""
-        return Estimates(self._measured() or Size(), self.settings)
+        return Estimates(self._measured() or self._size("admitted.json") or Size(), self.settings)
 
     def resources(self, kind: str) -> dict[str, Callable[..., int]]:
         """Memory in MB and time in minutes, half as much again at each retry."""

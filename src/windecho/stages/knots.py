@@ -14,8 +14,7 @@ from windecho.sources.archive import knot_places
 from windecho.study import Frame
 
 
-def run(trend: str, knots: str, settings: dict[str, Any], archive: str | None) -> None:
-    frame = Frame(trend)
+def choose(frame: Frame, settings: dict[str, Any], archive: str | None) -> xr.Dataset:
     domain, mean = Domain(frame.points), frame.dataset.mean_speed.values
     spacing, threshold = settings["spacing"], settings["windy_speed"]
     spacing = default_spacing(domain) if spacing == "auto" else spacing
@@ -33,10 +32,13 @@ def run(trend: str, knots: str, settings: dict[str, Any], archive: str | None) -
     if not len(sites):
         cause = f"no node of a {spacing:g}° grid lies among the sites"
         raise InputError("config key knots.spacing", cause, "Lower it; 0 makes every site a knot")
-    dataset = xr.Dataset(
+    return xr.Dataset(
         {"knot_site": ("knot", sites), "windy": ("knot", np.isin(sites, windy))},
         {name: ("knot", frame.dataset[name].values[sites]) for name in ("lon", "lat")},
         {"spacing": spacing, "windy_speed": threshold, "from_archive": int(bool(archive))}
         | frame.label,
     )
-    write_netcdf(dataset, knots)
+
+
+def run(trend: str, knots: str, settings: dict[str, Any], archive: str | None) -> None:
+    write_netcdf(choose(Frame(trend), settings, archive), knots)

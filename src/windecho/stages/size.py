@@ -5,25 +5,33 @@ from typing import Any
 
 from windecho.errors import log
 from windecho.files import read_json, read_netcdf, write_json
-from windecho.flow.estimates import Estimates, Size
+from windecho.flow.estimates import Estimates, Limits, Size
+from windecho.stages.knots import choose
 from windecho.study import Frame
 
 
-def run(
-    trend: str, knots: str, measured: str, settings: dict[str, Any], memory_mb: int, basis: str
-) -> None:
-    frame = Frame(trend)
-    split = frame.split
+def _checked(frame: Frame, knots: int, limits: Limits) -> Size:
     size = Size(
         sites=len(frame.points),
-        knots=read_netcdf(knots).sizes["knot"],
+        knots=knots,
         steps=len(frame.times),
-        train=len(split.train),
-        origins=len(split.origins),
+        train=len(frame.split.train),
+        origins=len(frame.split.origins),
         has_vector=bool(frame.dataset.attrs["has_vector"]),
     )
-    estimates = Estimates(size, settings)
-    estimates.check(memory_mb)
+    Estimates(size, limits.settings).check(limits.memory_mb)
+    return size
+
+
+def admit(trend: str, measured: str, limits: Limits) -> None:
+    """It counts the knots itself, so that new knots do not rerun all that waits for it."""
+    frame, settings = Frame(trend), limits.settings
+    knots = choose(frame, settings["knots"], settings["input"]["archive"]).sizes["knot"]
+    write_json({"size": asdict(_checked(frame, knots, limits))}, measured)
+
+
+def measure(trend: str, knots: str, measured: str, limits: Limits, basis: str) -> None:
+    size = _checked(Frame(trend), read_netcdf(knots).sizes["knot"], limits)
     log.info(
         "%s sites, %s knots, %s time steps",
         *(f"{n:,}" for n in (size.sites, size.knots, size.steps)),
