@@ -9,7 +9,7 @@ from windecho.esn.network import Feed, Fitting, Network, Task, backtest
 from windecho.esn.parameters import Parameters
 
 TABLE_1 = Parameters(2500, 1, 1.0, 0.45, 0.15, 0.05, 0.01, 0.1, 0.01)
-LEADS, OPERATIONS, MEMBERS = 3, 2.5e12, 2
+LEADS, OPERATIONS, MEMBERS = 3, 2.5e12, 3
 
 
 def _task() -> Task:

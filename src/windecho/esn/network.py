@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from windecho.arrays import Array, blocks, cut, lagged
+from windecho.arrays import Array, blocks, cut, in_threads, lagged
 from windecho.esn.parameters import Parameters
 from windecho.esn.reservoir import DivergedError, Reservoir
 from windecho.ridge import BLOCK_ROWS, NormalEquations, fitting_rows, safe_precision
@@ -78,9 +78,16 @@ class Network:
 
 def _quadratic(state: Array, *more: Array) -> Array:
     """(h, h ⊙ h) of equation 2, followed by any further columns."""
-    out = np.concatenate([state, state, *more], axis=1)
-    squares = out[:, state.shape[1] : 2 * state.shape[1]]
-    np.square(squares, out=squares)
+    rows, size = state.shape
+    out = np.empty((rows, 2 * size + sum(part.shape[1] for part in more)), np.float32)
+
+    def work(part: slice) -> None:
+        out[part, :size] = state[part]
+        np.square(state[part], out=out[part, size : 2 * size])
+
+    in_threads(work, map(cut, blocks(range(rows), 512)))
+    if more:
+        np.concatenate(more, axis=1, out=out[:, 2 * size :])
     return out
 
 

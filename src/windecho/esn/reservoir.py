@@ -141,7 +141,7 @@ class Reservoir:
         """
         steps = len(inputs)
         drive = self.drive([lagged(inputs, range(steps), lag) for lag in range(len(self.inputs))])
-        states = np.zeros_like(drive)
+        states = np.zeros(drive.shape, np.float32)  # unlike zeros_like, this touches no page
         w = self.recurrent
         exact = (w.indptr, w.indices, w.data, self.leak_rate, drive, states)
         if steps < LANES * self.warm_up:

@@ -77,9 +77,6 @@ class Map:
 
     def paint(self, axes: Axes, values: Array, title: str, **colours: Any) -> Any:
         """Colour each cell of a grid, or a dot for each station. Returns it for a colour bar."""
-        finite = values[np.isfinite(values)]
-        if "vmin" not in colours and np.ptp(finite) < 1e-6 * np.abs(finite).max():
-            colours |= {"vmin": 0.9 * finite[0], "vmax": 1.1 * finite[0]}
         if self.gridded:
             x, y = np.meshgrid(*np.linspace(self.low, self.high, PIXELS).T)
             site, inside = self._domain.nearest(np.column_stack([x.ravel(), y.ravel()]))
@@ -105,6 +102,10 @@ class Map:
 
     def show(self, axes: Axes, values: Array, title: str, unit: str, **colours: Any) -> None:
         """`paint`, with a colour bar under the map."""
+        finite = values[np.isfinite(values)]
+        if "vmin" not in colours and np.ptp(finite) < 1e-6 * np.abs(finite).max():
+            colours |= {"vmin": 0.9 * finite[0], "vmax": 1.1 * finite[0]}
+            unit += f": {finite[0]:.3g} at every site"
         drawn = self.paint(axes, values, title, **colours)
         bar = axes.figure.colorbar(
             drawn,
