@@ -18,3 +18,9 @@ def test_three_sites_every_three_hours_across_the_date_line(tmp_path):
     with_kriging = settings | {"methods": ["var"], "knots": {"spacing": 4}}
     message = snakemake(tmp_path, with_kriging, "--", "scores", fails=True)
     assert "Set knots.spacing to 0" in message
+
+
+def test_one_site_gives_a_whole_study(tmp_path):
+    snakemake(tmp_path, study(tmp_path, stations(1), knots={"spacing": 0}))
+    mse = table(tmp_path, "scores").query("sites == 'all' and lead == 3").set_index("method").mse
+    assert len(mse) == 7 and mse.idxmax() == "persistence"

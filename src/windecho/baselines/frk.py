@@ -60,7 +60,8 @@ def nested_grids(domain: Domain, most: int | None) -> list[tuple[Array, float]]:
         gap = np.linalg.norm(centres - domain.points[domain.nearest(centres)[0]], axis=1)
         centres = centres[gap <= spacing]
         total = len(centres) + sum(len(others) for others, _ in grids)
-        if most is None and grids and (spacing < domain.spacing / 2 or total > MOST_FUNCTIONS):
+        too_fine = spacing < domain.spacing / 2 or not extent.any()
+        if most is None and grids and (too_fine or total > MOST_FUNCTIONS):
             break
         grids.append((centres, spacing))
     return grids
