@@ -16,6 +16,6 @@ if __name__ == "__main__":
     case = parser.parse_args().case
     module, _, variant = case.partition("_")
     rows = getattr(import_module(f"benchmarks.{module}"), variant or "run")()
-    table = pd.DataFrame(rows, columns=COLUMNS).round(3)
+    table = pd.DataFrame(rows, columns=COLUMNS).round(4)
     write_csv(table, f"results/benchmarks/{case}.csv")
     print(f"On synthetic data:\n{table.to_string(index=False, na_rep='')}")
