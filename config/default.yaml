@@ -115,6 +115,7 @@ var:
 
 frk:
   resolutions: auto # grids of 3, 9, 27, ... centres on the short side, down to the sites' spacing
+  time_radius: [1, 1.5] # of the functions in time, in steps; chosen on validation
   window: 3 # time steps that a forecast sees
   iterations: 30 # of EM, at most
 

@@ -24,3 +24,10 @@ def test_one_site_gives_a_whole_study(tmp_path):
     snakemake(tmp_path, study(tmp_path, stations(1), knots={"spacing": 0}))
     mse = table(tmp_path, "scores").query("sites == 'all' and lead == 3").set_index("method").mse
     assert len(mse) == 7 and mse.idxmax() == "persistence"
+
+
+def test_frk_does_not_overshoot_on_wind_that_is_rough_in_time(tmp_path):
+    settings = study(tmp_path, stations(40), methods=["frk"], frk={"iterations": 15})
+    snakemake(tmp_path, settings, "--", "scores")
+    mse = table(tmp_path, "scores").query("sites == 'all'").set_index(["method", "lead"]).mse
+    assert (mse["frk"] < mse["persistence"]).all()

@@ -171,6 +171,7 @@ properties:
   frk:
     <<: *section
     properties:
+      time_radius: {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 1, maximum: 5}}
       resolutions: {anyOf: [{type: integer, minimum: 1, maximum: 4}, *auto]}
       window: {type: integer, minimum: 2, maximum: 24}
       iterations: *count

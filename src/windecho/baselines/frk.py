@@ -90,12 +90,13 @@ class Model:
     resolutions: list[Resolution]
     fine_variance: float
     window: int
+    time_radius: float  # in steps
 
     def time_basis(self, steps: int) -> tuple[Array, Array]:
         """Bisquares (step, function) one step apart that cover `steps`, and their distances."""
-        reach = int(np.ceil(RADIUS)) - 1
+        reach = int(np.ceil(self.time_radius)) - 1
         centres = np.arange(-reach, steps + reach, dtype=float)
-        basis = bisquare(np.arange(steps)[:, None] - centres, RADIUS)
+        basis = bisquare(np.arange(steps)[:, None] - centres, self.time_radius)
         return basis, np.abs(centres[:, None] - centres)
 
     def signal(self, steps: int, rows: slice) -> Array:

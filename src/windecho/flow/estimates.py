@@ -232,10 +232,8 @@ class Estimates:
         values = max(
             7 * size.sites * rank, size.sites * rank + 3 * size.train * rows + 14 * rows**2
         )
-        return Need(
-            values + 3 * self._block,
-            self.settings["frk"]["iterations"] * 20 * rows**3 + 3 * self._pass,
-        )
+        iterations = self.settings["frk"]["iterations"] * len(self.settings["frk"]["time_radius"])
+        return Need(values + 3 * self._block, iterations * 20 * rows**3 + 3 * self._pass)
 
     def arima(self, _: str) -> Need:
         arima = self.settings["arima"]

@@ -1,10 +1,11 @@
 """Fit FRK on the training period, and forecast its coefficients from every origin."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from windecho.arrays import blocks, cut
+from windecho.arrays import Array, blocks, cut
 from windecho.baselines import frk
 from windecho.gaps import learnable
 from windecho.geometry import Domain
@@ -13,6 +14,25 @@ from windecho.series import write_forecasts, write_weights
 from windecho.study import Study
 
 CONVERGED = 1e-4  # fall in the deviance, for each value
+
+
+def _fit(
+    model: frk.Model, moments: Array, outside: float, sites: int, iterations: int
+) -> tuple[frk.Model, list[float]]:
+    """EM from `model` on, and the deviance at each iteration."""
+    deviances = [np.inf]
+    for _ in progress(range(iterations), "EM for FRK"):
+        model, deviance = frk.em_step(model, moments, outside, sites)
+        deviances.append(deviance)
+        if deviances[-2] - deviance < CONVERGED:
+            break
+    return model, deviances[1:]
+
+
+def _forecast(model: frk.Model, coordinates: Array, origins: range, leads: int) -> Array:
+    gain = model.gain(leads).astype(np.float32).transpose(0, 2, 1)
+    parts = [frk.windows(coordinates, part, model.window) @ gain for part in blocks(origins, 4096)]
+    return np.concatenate(parts, axis=1)
 
 
 def run(
@@ -36,21 +56,23 @@ def run(
     outside = projection.squares - np.square(coordinates).sum(axis=1, dtype=float)
     outside_mean = max(float(outside[cut(train)][usable].mean()), 0.0)
 
-    model, deviances = frk.Model(resolutions, 0.2, window), [np.inf]
-    for _ in progress(range(settings["iterations"]), "EM for FRK"):
-        model, deviance = frk.em_step(model, moments, outside_mean, len(basis))
-        deviances.append(deviance)
-        if deviances[-2] - deviance < CONVERGED:
-            break
-    gain = model.gain(leads).astype(np.float32).transpose(0, 2, 1)
-    values = [
-        frk.windows(coordinates, block, window) @ gain for block in blocks(split.origins, 4096)
-    ]
+    # Functions too smooth in time for the wind overshoot, the more so the denser the sites.
+    model, fits = frk.Model(resolutions, 0.2, window, 1.0), []
+    origins = split.validation[:-1]
+    for radius in sorted(settings["time_radius"]):
+        start = replace(model, time_radius=radius)
+        model, deviances = _fit(start, moments, outside_mean, len(basis), settings["iterations"])
+        errors = _forecast(model, coordinates, origins, 1)[0] - coordinates[cut(origins, 1)]
+        present = 1 - projection.missing[cut(origins, 1)] / len(basis)
+        fits.append((present @ np.square(errors).sum(axis=1), model, deviances))
+    _, model, deviances = min(fits, key=lambda fit: fit[0])
+
     functions = " + ".join(str(len(centres)) for centres, _ in grids)
     choice = (
-        f"{functions} spatial functions, a window of {window} steps, {len(deviances) - 1} "
-        "iterations of EM"
+        f"{functions} spatial functions, time radius {model.time_radius:g}, a window of {window} "
+        f"steps, {len(deviances)} iterations of EM"
     )
-    attributes = study.label | {"choice": choice, "deviance": deviances[1:]}
-    write_forecasts(np.concatenate(values, axis=1), study.origin_times, attributes, forecasts)
+    attributes = study.label | {"choice": choice, "deviance": deviances}
+    values = _forecast(model, coordinates, split.origins, leads)
+    write_forecasts(values, study.origin_times, attributes, forecasts)
     write_weights(basis, study.label | {"notes": "\n".join(notes)}, weights)
