@@ -147,13 +147,12 @@ def test_em_raises_the_dense_likelihood_and_finds_the_noise():
         np.zeros(390), dense.covariance(truth, 3), 300
     )
     coordinates = (samples.reshape(300, 3, 130) @ dense.basis).reshape(300, -1)
-    outside = (np.sum(samples**2) - np.sum(coordinates**2)) / 900
+    onto = np.kron(np.eye(3), dense.basis)
     model, deviances = dense.model, []
-    for _ in range(8):
-        exact = -2 * multivariate_normal(cov=dense.covariance(model, 3)).logpdf(
-            samples
-        ).mean() / 390 - np.log(2 * np.pi)
-        model, deviance = frk.em_step(model, coordinates.T @ coordinates / 300, outside, 130)
+    for _ in range(30):
+        normal = multivariate_normal(cov=onto.T @ dense.covariance(model, 3) @ onto)
+        exact = -2 * normal.logpdf(coordinates).mean() / onto.shape[1] - np.log(2 * np.pi)
+        model, deviance = frk.em_step(model, coordinates.T @ coordinates / 300)
         assert deviance == pytest.approx(exact, abs=1e-6)
         deviances.append(deviance)
     assert (np.diff(deviances) < 1e-6).all()

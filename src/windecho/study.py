@@ -31,10 +31,9 @@ def labelled(table: pd.DataFrame, mark: dict[str, str]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Projection:
-    """For each time: coefficients in a basis, the sum of squares, and the sites filled in."""
+    """For each time: coefficients in a basis, and how many sites were filled in."""
 
     coefficients: Array
-    squares: Array
     missing: Array
 
 
@@ -91,14 +90,12 @@ class Study(Frame):
     def project(self, basis: Array) -> Projection:
         """The residuals, their gaps filled, on an orthonormal `basis` (site, function)."""
         coefficients = np.zeros((len(self.times), basis.shape[1]), np.float32)
-        squares, missing = np.zeros(len(self.times)), np.zeros(len(self.times), int)
+        missing = np.zeros(len(self.times), int)
         for sites in progress(self.site_blocks(), "projecting"):
             residuals = self.residuals(sites)
             missing += np.isnan(residuals).sum(axis=1)
-            residuals = fill(residuals)
-            squares += np.einsum("ts,ts->t", residuals, residuals)
-            coefficients += residuals @ basis[sites]
-        return Projection(coefficients, squares, missing)
+            coefficients += fill(residuals) @ basis[sites]
+        return Projection(coefficients, missing)
 
     def series(self, values: Array, meaning: str) -> xr.Dataset:
         """Series (time, series) for a method to forecast, with the periods that go with them."""

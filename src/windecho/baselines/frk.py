@@ -166,21 +166,21 @@ def _update(model: Model, r: Resolution, surprise: Array) -> Resolution:
     return replace(r_next, time_range=time_range, variance=variance)
 
 
-def em_step(model: Model, moments: Array, outside: float, sites: int) -> tuple[Model, float]:
+def em_step(model: Model, moments: Array) -> tuple[Model, float]:
     """The next model, and the present one's deviance for each value in a window.
 
-    `moments` are the mean products of the windows' coordinates, and `outside` is the mean sum of
-    squares, for one step, that lies outside the basis.
+    `moments` are the mean products of the windows' coordinates. What lies outside the basis is left
+    out: on a dense grid ξ is correlated between neighbours, so far more of it reaches the
+    coordinates than its variance outside suggests, and η would be bent to explain that.
     """
     steps, fine = model.window, model.fine_variance
     rank = len(moments) // steps
     precision, log_determinant = model.precision()
     deviance = log_determinant + np.sum(precision * moments)
-    deviance += steps * ((sites - rank) * np.log(fine) + outside / fine)
     surprise = precision @ moments @ precision - precision
-    fine = (fine * len(moments) + fine**2 * surprise.trace() + steps * outside) / (sites * steps)
+    fine += fine**2 * surprise.trace() / len(moments)
     resolutions = [
         _update(model, r, surprise.reshape(steps, rank, steps, rank)) for r in model.resolutions
     ]
     following = replace(model, resolutions=resolutions, fine_variance=max(fine, 1e-6))
-    return following, deviance / (sites * steps)
+    return following, deviance / len(moments)

@@ -16,13 +16,11 @@ from windecho.study import Study
 CONVERGED = 1e-4  # fall in the deviance, for each value
 
 
-def _fit(
-    model: frk.Model, moments: Array, outside: float, sites: int, iterations: int
-) -> tuple[frk.Model, list[float]]:
+def _fit(model: frk.Model, moments: Array, iterations: int) -> tuple[frk.Model, list[float]]:
     """EM from `model` on, and the deviance at each iteration."""
     deviances = [np.inf]
     for _ in progress(range(iterations), "EM for FRK"):
-        model, deviance = frk.em_step(model, moments, outside, sites)
+        model, deviance = frk.em_step(model, moments)
         deviances.append(deviance)
         if deviances[-2] - deviance < CONVERGED:
             break
@@ -53,15 +51,13 @@ def run(
     samples = frk.windows(coordinates, train, window)[usable].astype(float)
     moments = samples.T @ samples / len(samples)
     del samples
-    outside = projection.squares - np.square(coordinates).sum(axis=1, dtype=float)
-    outside_mean = max(float(outside[cut(train)][usable].mean()), 0.0)
 
-    # Functions too smooth in time for the wind overshoot, the more so the denser the sites.
-    model, fits = frk.Model(resolutions, 0.2, window, 1.0), []
+    # Functions that are smoother in time than the wind make the forecasts overshoot.
+    model, fits = frk.Model(resolutions, 0.2 * len(basis) / basis.shape[1], window, 1.0), []
     origins = split.validation[:-1]
     for radius in sorted(settings["time_radius"]):
         start = replace(model, time_radius=radius)
-        model, deviances = _fit(start, moments, outside_mean, len(basis), settings["iterations"])
+        model, deviances = _fit(start, moments, settings["iterations"])
         errors = _forecast(model, coordinates, origins, 1)[0] - coordinates[cut(origins, 1)]
         present = 1 - projection.missing[cut(origins, 1)] / len(basis)
         fits.append((present @ np.square(errors).sum(axis=1), model, deviances))
