@@ -1,0 +1,43 @@
+"""`windecho forecast`: the next hours from a fitted model."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from windecho.errors import InputError
+
+
+def describe(commands: Any) -> None:
+    forecast = commands.add_parser("forecast", help="forecast the next hours from a fitted model")
+    forecast.add_argument("model", help="a study's model.nc")
+    forecast.add_argument("files", nargs="+", help="the latest observations")
+    forecast.add_argument("--output", required=True, help="a .nc or a .csv file")
+    forecast.add_argument("--configfile", help="`input` settings, if not those of the study")
+
+
+def main(arguments: argparse.Namespace) -> None:
+    from windecho.forecast_files import write_forecast
+    from windecho.model import Model
+    from windecho.sources.patterns import expand
+
+    output, reading = Path(arguments.output), None
+    if output.exists() and any(
+        output.samefile(path) for path in expand([arguments.model, *arguments.files])
+    ):
+        raise InputError(output, "the output is one of the inputs", "Give --output another name")
+    if arguments.configfile:
+        from windecho import config
+        from windecho.text.yaml_files import read_yaml
+
+        given = config.merge(
+            config.tidy(read_yaml(arguments.configfile), arguments.configfile), {"name": "forecast"}
+        )
+        source = {"files": arguments.files, "archive": None, "synthetic": None}
+        reading = config.resolve(config.merge(given, {"input": source}), arguments.configfile)[
+            "input"
+        ]
+    forecast = Model.load(arguments.model).forecast(arguments.files, reading)
+    write_forecast(forecast, output)
+    label = " from a model of synthetic wind" if "synthetic" in forecast.attrs else ""
+    first, last = forecast.time.values[[0, -1]].astype("M8[m]")
+    print(f"Wrote {output}: {forecast.sizes['site']} sites, {first} to {last} UTC{label}.")

@@ -1,0 +1,66 @@
+"""`windecho run`: a study, by the workflow that comes with the package."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any, NoReturn
+
+from windecho.errors import InputError
+from windecho.locations import ROOT
+
+RUN_HELP = """Any other option goes to Snakemake, such as --cores 4, --dry-run or --profile slurm.
+Put the files first, and a target (ingest, scores, model) last, after --."""
+
+
+def describe(commands: Any) -> None:
+    usage = "windecho run [FILES...] [--name NAME] [--configfile FILE...] [--demo] [options]"
+    run = commands.add_parser(
+        "run", help="run a study", usage=usage, epilog=RUN_HELP, allow_abbrev=False
+    )
+    run.add_argument("--name", help="results go to results/NAME/")
+    run.add_argument(
+        "--configfile",
+        "--configfiles",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="settings; later files win. `paper` and `paper_refit` are built in",
+    )
+    run.add_argument("--demo", action="store_true", help="run on synthetic wind")
+
+
+def _split_files(rest: list[str]) -> tuple[list[str], list[str]]:
+    """What comes before the first option is files; the remainder is for Snakemake."""
+    count = next((i for i, word in enumerate(rest) if word.startswith("-")), len(rest))
+    return rest[:count], rest[count:]
+
+
+def main(arguments: argparse.Namespace) -> NoReturn:
+    from windecho import config
+    from windecho.flow.launch import snakemake_command
+    from windecho.text.yaml_files import read_yaml
+
+    files, options = _split_files(arguments.rest)
+    given: config.Settings = {}
+    for name in ["demo"] * arguments.demo + arguments.configfile:
+        built_in = ROOT / "config" / f"{name}.yaml"
+        path = built_in if built_in.is_file() and not Path(name).is_file() else name
+        given = config.merge(given, config.tidy(read_yaml(path), str(path)))
+    if files:
+        given = config.merge(
+            given, {"input": {"files": list(map(os.path.abspath, files)), "archive": None}}
+        )
+    if arguments.name:
+        given["name"] = arguments.name
+    if not given:
+        raise InputError(
+            "windecho run",
+            "there is nothing to run",
+            "Give FILES... --name NAME, a --configfile, or --demo",
+        )
+    if "--config" not in options:
+        config.resolve(given, ", ".join(arguments.configfile) or "windecho run")
+    command = snakemake_command(given, Path(".snakemake", "windecho"), options)
+    # Snakemake takes this process over, and so gets its signals and gives its exit status.
+    os.execv(command[0], command)
