@@ -9,7 +9,8 @@ leads: 3 # time steps to forecast ahead
 methods: [s-esn, s-esn-plus, eof-esn, arima, frk, var, persistence]
 
 input:
-  files: [] # paths or globs: WRF output, CF NetCDF or long CSV
+  files: [] # paths or globs: WRF output, NetCDF, GRIB, Zarr, CSV or Parquet, zipped or not
+  target: wind # what is forecast: wind, or measured power
   archive: null # instead of files: the folder that holds the authors' archive
   synthetic: null # instead of files: {sites: 1000, years: 4, outline: true}
   variables: # names in the files, where they are not found by themselves
@@ -18,17 +19,28 @@ input:
     eastward: null
     northward: null
     upper_speed: null # at upper_height, for the shear
+    power: null # measured, for `target: power`
     time: null
     latitude: null
     longitude: null
     site: null
+  covariates: [] # further variables in the files, such as pressure, known up to the origin
+  sites: null # a table of name, latitude, longitude and perhaps capacity, for files that lack them
+  capacity: auto # of each site, in the power's unit; auto takes it from `sites`, or else the record
+  time_zone: null # such as Europe/Paris, for stamps that state none; null is UTC
   units: null # m/s, knots, km/h or mph; overrides what the files say
-  height: 10 # of the wind, in m above ground
+  height: auto # of the wind, in m above ground; auto is what the files say, and 10 among several
   upper_height: null # of a second wind, in m; null takes the one nearest 100 m, if any
   missing_values: [] # fill values that the files do not declare, such as 99.9
   max_missing: 0.4 # a site that lacks a larger share of the record is dropped
   spin_up_hours: 0 # dropped from the start of each WRF run
   average_to_hours: false # average finer data; an hour is stamped with its start
+
+weather_model: # forecasts for the hours ahead, on the sites or on a grid of their own
+  files: [] # paths or globs: WRF cycles, GRIB, or NetCDF with run and step
+  delay_hours: 0 # from a run's start until it can be had
+  height: auto # in m above ground; auto is the one nearest the target's
+  variables: {speed: null, direction: null, eastward: null, northward: null}
 
 region: # a site must meet every condition given
   box: null # {west: 3, south: 50, east: 8, north: 54}; west above east crosses the date line
@@ -102,6 +114,7 @@ search:
 
 eof:
   count: auto # as many as knots
+  standardise: false # each coefficient to unit variance, as the authors' ESN does to its series
 
 arima:
   engine: native # or statsmodels, which is far slower

@@ -21,6 +21,7 @@ from windecho.timeline import PERIODS
 
 Settings = dict[str, Any]
 FILE_KEYS = [
+    ("input", "sites"),
     ("region", "polygon"),
     ("spatial", "mixture"),
     ("spatial", "components"),

@@ -46,6 +46,7 @@ properties:
     <<: *section
     properties:
       files: {type: array, items: *text, description: a list of paths or globs}
+      target: {enum: [wind, power]}
       archive: *optional_text
       synthetic:
         anyOf:
@@ -61,17 +62,35 @@ properties:
           eastward: *optional_text
           northward: *optional_text
           upper_speed: *optional_text
+          power: *optional_text
           time: *optional_text
           latitude: *optional_text
           longitude: *optional_text
           site: *optional_text
+      covariates: {type: array, uniqueItems: true, items: *text}
+      sites: *optional_text
+      capacity: *auto_positive
+      time_zone: *optional_text
       units: *optional_text
-      height: *positive
+      height: *auto_positive
       upper_height: {anyOf: [*positive, *none]}
       missing_values: {type: array, items: {type: number}}
       max_missing: {type: number, minimum: 0, maximum: 1}
       spin_up_hours: *from_zero
       average_to_hours: *flag
+  weather_model:
+    <<: *section
+    properties:
+      files: {type: array, items: *text, description: a list of paths or globs}
+      delay_hours: *from_zero
+      height: *auto_positive
+      variables:
+        <<: *section
+        properties:
+          speed: *optional_text
+          direction: *optional_text
+          eastward: *optional_text
+          northward: *optional_text
   region:
     <<: *section
     properties:
@@ -156,6 +175,7 @@ properties:
     <<: *section
     properties:
       count: *auto_count
+      standardise: *flag
   arima:
     <<: *section
     properties:

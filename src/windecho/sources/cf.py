@@ -9,7 +9,7 @@ from windecho.arrays import Array
 from windecho.errors import InputError, listing
 from windecho.geometry import unwrap, wrap
 from windecho.sources import netcdf, units
-from windecho.sources.piece import Piece, Sites, place_names
+from windecho.sources.piece import Piece, Sites, place_names, wanted_height
 from windecho.sources.variables import Variables, axes
 
 
@@ -123,7 +123,7 @@ def describe(dataset: Any, path: str, options: dict[str, Any]) -> Piece:
             "Name it under input.variables (speed, or eastward and northward), or set input.height",
         )
     wind = dataset[next(iter(names.values()))]
-    _check_height(dataset, wind, options["height"], path)
+    _check_height(dataset, wind, wanted_height(options), path)
     found = find.coordinates(wind.dimensions)
     clock = dataset[found["time"]]
     sites, space, order = _sites(dataset, find, found["longitude"], found["latitude"], path)
@@ -140,7 +140,7 @@ def describe(dataset: Any, path: str, options: dict[str, Any]) -> Piece:
         factor = units.factor_for(
             role, netcdf.attribute(dataset[name], "units"), options["units"], f"{path} ({name})"
         )
-        picked = _pick_levels(dataset, name, {time, *space}, options["height"], path)
+        picked = _pick_levels(dataset, name, {time, *space}, wanted_height(options), path)
         fields[role] = _Field(name, factor, time, space, picked)
     blows_to = (
         "direction" in names

@@ -61,3 +61,7 @@ def place_names(lon: Array, lat: Array) -> Array:
         ],
         dtype=object,
     )
+
+
+def wanted_height(options: dict) -> float:
+    return 10 if options["height"] == "auto" else options["height"]

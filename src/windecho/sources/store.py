@@ -13,6 +13,7 @@ from windecho.arrays import Array, blocks, cut
 from windecho.errors import InputError, listing
 from windecho.files import PathLike, atomic
 from windecho.progress import progress
+from windecho.sources.piece import wanted_height
 from windecho.sources.record import Record
 from windecho.wind import FORMAT_VERSION, KIND, SITE_CHUNK, VARIABLES, site_coordinates
 
@@ -113,7 +114,7 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> No
                     "input_bytes": sum(os.path.getsize(piece.path) for piece in pieces),
                     "step_seconds": record.axis.step,
                     "leap_days": int(record.axis.leap_days),
-                    "height": options["height"],
+                    "height": wanted_height(options),
                     "repeated_steps": repeated,
                     "spin_up_steps": record.spin_up_steps,
                     "notes": "\n".join(record.notes),

@@ -5,6 +5,7 @@ from typing import Any
 
 from windecho.errors import InputError, listing
 from windecho.sources.netcdf import attribute
+from windecho.sources.piece import wanted_height
 from windecho.text.tables import key
 
 STANDARD_NAMES = {
@@ -103,7 +104,7 @@ class Variables:
             if common or name in standard:
                 # The number in a name like var165 is no height.
                 height = digits if common or metres else ""
-                found.setdefault(float(height or self._options["height"]), []).append(name)
+                found.setdefault(float(height or wanted_height(self._options)), []).append(name)
         return found
 
     def _single(self, role: str, names: list[str]) -> str | None:
@@ -116,7 +117,7 @@ class Variables:
     def wind(self) -> tuple[dict[str, str], float | None]:
         """The variable for each role that the file has, and the height of the upper ones."""
         roles = ("speed", "direction", "eastward", "northward")
-        height, upper = self._options["height"], self._options["upper_height"]
+        height, upper = wanted_height(self._options), self._options["upper_height"]
         candidates = {role: self._by_height(role) for role in roles}
         found = {role: self._configured(role) for role in roles}
         if not any(found.values()):
