@@ -42,6 +42,9 @@ esn:
   recurrent_density: 0.1
   input_density: 0.01
 
+# The authors' ESN standardises each of its series. The paper's ranking of EOF-ESN depends on it.
+eof: {standardise: true}
+
 power: {illustrative_farms: 75, price: 0.025, currency: USD} # the archive brings its own farms
 
 lorenz: {enabled: true, replicates: 50}
