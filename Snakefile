@@ -5,6 +5,7 @@ from snakemake.utils import min_version
 from windecho.flow import fingerprints
 from windecho.flow.layout import TABLES
 from windecho.flow.plan import Plan
+from windecho.flow.warm.client import forking
 from windecho.methods import METHODS, headline, module_of
 
 min_version("9.20")
@@ -12,6 +13,8 @@ min_version("9.20")
 plan = Plan(config, workflow)
 settings = plan.settings
 if workflow.is_main_process:
+    # Every rule's `script:` calls this name.
+    globals()["script"] = forking(globals()["script"])
     for line in plan.announcements():
         logger.info(line)
 

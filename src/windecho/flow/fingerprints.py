@@ -1,9 +1,9 @@
 """Short digests of code and files. As params, they make Snakemake rerun what a change touches."""
 
-import ast
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -19,6 +19,7 @@ COMPANIONS = {
     "windecho.report.published": [DATA / "published_results.csv"],
     "windecho.report.page": [PACKAGE / "report" / "page.html"],
 }
+_IMPORT = re.compile(r"^ *from (windecho[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def _digest(parts: Iterable[bytes]) -> str:
@@ -29,6 +30,7 @@ def of_value(value: object) -> str:
     return _digest([json.dumps(value, sort_keys=True).encode()])
 
 
+@cache
 def _source(module: str) -> Path | None:
     """A module's file. The top one is left out: a new version number changes no result."""
     path = PACKAGE.joinpath(*module.split(".")[1:])
@@ -38,9 +40,10 @@ def _source(module: str) -> Path | None:
 
 @cache
 def _imports(source: Path) -> set[str]:
-    nodes = [n for n in ast.walk(ast.parse(source.read_bytes())) if isinstance(n, ast.ImportFrom)]
-    names = {f"{node.module}.{name.name}" for node in nodes for name in node.names}
-    return {name for name in names | {str(node.module) for node in nodes} if _source(name)}
+    # Parsing every module would take a fifth of the time that Snakemake needs to start.
+    statements = _IMPORT.findall(source.read_text(encoding="utf-8"))
+    names = {f"{home}.{word}" for home, words in statements for word in re.findall(r"\w+", words)}
+    return {name for name in names | {home for home, _ in statements} if _source(name)}
 
 
 @cache

@@ -4,7 +4,7 @@ import inspect
 import logging
 import sys
 import traceback
-from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -12,20 +12,6 @@ from windecho.errors import ERROR_MARK, InputError, log
 
 # These only tell Snakemake when to run a job.
 NOT_ARGUMENTS = ("after", "watch", "stage")
-
-
-def _arguments(snakemake: Any, stage: Callable[..., None]) -> dict[str, Any]:
-    files = {
-        name: [str(path) for path in paths] if isinstance(paths, list) else str(paths)
-        for name, paths in (*snakemake.input.items(), *snakemake.output.items())
-    }
-    wildcards = {
-        n: int(value) if value.isdigit() else value for n, value in snakemake.wildcards.items()
-    }
-    wanted = inspect.signature(stage).parameters
-    arguments = files | {name: value for name, value in wildcards.items() if name in wanted}
-    arguments |= dict(snakemake.params.items())
-    return {name: value for name, value in arguments.items() if name not in NOT_ARGUMENTS}
 
 
 def _start_log(path: str) -> None:
@@ -38,17 +24,52 @@ def _start_log(path: str) -> None:
     log.setLevel(logging.DEBUG)
 
 
+@dataclass(frozen=True)
+class Job:
+    stage: str  # module:function, and perhaps @digest
+    log: str
+    arguments: dict[str, Any]
+    wildcards: dict[str, Any]  # arguments too, but only for a stage that names them
+
+    @classmethod
+    def of(cls, snakemake: Any) -> "Job":
+        files = {
+            name: [str(path) for path in paths] if isinstance(paths, list) else str(paths)
+            for name, paths in (*snakemake.input.items(), *snakemake.output.items())
+        }
+        given = files | dict(snakemake.params.items())
+        return cls(
+            snakemake.params.stage,
+            str(snakemake.log[0]),
+            {name: value for name, value in given.items() if name not in NOT_ARGUMENTS},
+            {
+                n: int(value) if value.isdigit() else value
+                for n, value in snakemake.wildcards.items()
+            },
+        )
+
+    @property
+    def module(self) -> str:
+        return self.stage.partition(":")[0]
+
+    def _call(self) -> None:
+        stage = getattr(import_module(self.module), self.stage.partition("@")[0].split(":")[1])
+        wanted = inspect.signature(stage).parameters
+        stage(**{n: value for n, value in self.wildcards.items() if n in wanted} | self.arguments)
+
+    def run(self) -> None:
+        _start_log(self.log)
+        log.debug("started %s", self.stage)
+        try:
+            self._call()
+        except InputError as error:
+            log.error("\n%s%s\n", ERROR_MARK, error)
+            sys.exit(1)
+        except Exception:
+            log.error("%s", traceback.format_exc())
+            sys.exit(1)
+        log.debug("finished")
+
+
 def run_job(snakemake: Any) -> None:
-    _start_log(snakemake.log[0])
-    module, function = snakemake.params.stage.partition("@")[0].split(":")
-    log.debug("started %s", snakemake.params.stage)
-    try:
-        stage = getattr(import_module(module), function)
-        stage(**_arguments(snakemake, stage))
-    except InputError as error:
-        log.error("\n%s%s\n", ERROR_MARK, error)
-        sys.exit(1)
-    except Exception:
-        log.error("%s", traceback.format_exc())
-        sys.exit(1)
-    log.debug("finished")
+    Job.of(snakemake).run()

@@ -1,0 +1,134 @@
+"""Snakemake's side: starting the server, and handing it the jobs that need nothing else."""
+
+import atexit
+import inspect
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext, suppress
+from multiprocessing import Pipe
+from types import SimpleNamespace
+from typing import Any
+
+from windecho.flow.job import Job
+from windecho.flow.warm.server import Ending, Request
+from windecho.locations import PACKAGE
+
+# What Snakemake sets for a script.
+THREAD_VARIABLES = (
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+)
+FOLDER_VARIABLES = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
+# Of the arguments of Snakemake's `script`: those that describe a job, and those that place it.
+DESCRIBING = {"path", "input", "output", "params", "wildcards", "threads", "resources", "log"}
+PLACING = {"conda_env", "container_img", "env_modules", "shadow_dir"}
+_START = """import socket, sys
+sys.path.append(sys.argv[2])
+from windecho.flow.warm.server import serve
+serve(socket.socket(fileno=int(sys.argv[1])))"""
+
+
+def _environment(threads: int, scratch: str | None = None) -> dict[str, str]:
+    folders = dict.fromkeys(FOLDER_VARIABLES, scratch) if scratch else {}
+    return {**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(threads)), **folders}
+
+
+class Forks:
+    """Runs jobs, from any number of threads. The server starts with the first of them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._server: subprocess.Popen[bytes] | None = None
+        atexit.register(self.close)
+
+    def _start(self) -> None:
+        self.close()
+        self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs:
+            # One thread, as a fork keeps no others. -P keeps the user's folder off the path.
+            self._server = subprocess.Popen(
+                [sys.executable, "-P", "-c", _START, str(theirs.fileno()), str(PACKAGE.parent)],
+                pass_fds=[theirs.fileno()],
+                env=_environment(1),
+            )
+
+    def close(self) -> None:
+        if self._server:
+            self._requests.close()
+            self._server.wait()
+            self._server = None
+
+    def run(
+        self,
+        job: Job,
+        threads: int = 1,
+        scratch: str | None = None,
+        watch: Callable[[int], Any] = nullcontext,
+    ) -> Ending:
+        """Wait for `job`, inside the context that `watch` makes of its process id."""
+        channel, theirs = Pipe()
+        with channel:
+            with self._lock, theirs:
+                if not self._server or self._server.poll() is not None:
+                    self._start()
+                socket.send_fds(self._requests, [job.module.encode()], [theirs.fileno()])
+            try:
+                channel.send(Request(job, os.getcwd(), _environment(threads, scratch), threads))
+                with watch(channel.recv()):
+                    return channel.recv()
+            except (EOFError, ConnectionError):
+                raise ChildProcessError("the process that starts the jobs was killed") from None
+
+
+def _benchmarked(record: Any) -> Callable[[int], Any]:
+    import psutil
+    from snakemake.benchmark import benchmarked
+
+    def watch(process: int) -> Any:
+        # A job may be gone before it can be looked at; its `Ending` then fills the record.
+        stack = ExitStack()
+        record.running_time = 1e-3
+        with suppress(psutil.NoSuchProcess):
+            stack.enter_context(benchmarked(process, record))
+        return stack
+
+    return watch
+
+
+def _run(forks: Forks, given: SimpleNamespace) -> None:
+    job, record = Job.of(given), given.bench_record
+    watch = _benchmarked(record) if record else nullcontext
+    ending = forks.run(job, given.threads, given.resources.get("tmpdir"), watch)
+    if ending.status:
+        raise subprocess.CalledProcessError(ending.status, job.stage)
+    if record:
+        record.cpu_time, record.data_collected = ending.cpu_seconds, True
+        # Snakemake looks twice a second, and so sees only the start of a short job.
+        if record.running_time < 1:
+            record.max_rss = ending.peak_mib
+
+
+def forking(script: Callable[..., None]) -> Callable[..., None]:
+    """Snakemake's `script`, but forking those of our jobs that run in this very environment.
+
+    It is left as it is where forks are unsafe (macOS), and if its arguments are not those we know.
+    """
+    signature = inspect.signature(script)
+    known = {*DESCRIBING, *PLACING, "bench_record"} <= set(signature.parameters)
+    if not known or sys.platform != "linux" or os.environ.get("WINDECHO_NO_FORK"):
+        return script
+    forks = Forks()
+
+    def run(*arguments: Any, **keywords: Any) -> None:
+        given = signature.bind(*arguments, **keywords).arguments
+        ours = str(given["path"]).endswith("scripts/run_stage.py")
+        if ours and not any(given[name] for name in PLACING):
+            _run(forks, SimpleNamespace(**given))
+        else:
+            script(*arguments, **keywords)
+
+    return run
