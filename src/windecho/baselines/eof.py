@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg import eigh, qr
+from scipy.linalg import blas, eigh, qr
 
 from windecho.arrays import Array
 
@@ -12,15 +12,20 @@ Blocks = Callable[[], Iterable[Array]]
 CHEAP_PASS = 1e11
 
 
+def add_product(total: Array, left: Array, right: Array) -> None:
+    """total += left @ right in float32, without a second array of the size of `total`."""
+    blas.sgemm(1.0, right.T, left.T, 1.0, total.T, overwrite_c=True)
+
+
 def leading_eofs(data: Blocks, shape: tuple[int, int], count: int, seed: int) -> Array:
     """Orthonormal EOFs (site, eof), strongest first. No sites × sites matrix is formed."""
     steps, sites = shape
     width = min(count + max(10, count // 10), sites, steps)
     basis = np.random.default_rng(seed).standard_normal((steps, width), np.float32)
     for _ in range(3 if steps * sites * width < CHEAP_PASS else 1):
-        image = np.zeros_like(basis)
+        image = np.zeros(basis.shape, np.float32)
         for block in data():
-            image += block @ (block.T @ basis)
+            add_product(image, block, block.T @ basis)
         basis = qr(image, mode="economic", overwrite_a=True, check_finite=False)[0]
     del image
     projected = np.concatenate([block.T @ basis for block in data()])

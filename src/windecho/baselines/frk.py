@@ -8,9 +8,10 @@ the φ, so a window's covariance has (window × rank) rows however many sites th
 """
 
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, eigh, lapack
+from scipy.linalg import cho_factor, cholesky, eigh, lapack, solve_triangular
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 
@@ -35,9 +36,13 @@ class Resolution:
     space_range: float
     time_range: float
 
-    @property
+    @cached_property
     def in_space(self) -> Array:
         return np.exp(-self.distances / self.space_range)
+
+    @cached_property
+    def spread(self) -> Array:
+        return self.coordinates @ self.in_space
 
 
 def nested_grids(domain: Domain, most: int | None) -> list[tuple[Array, float]]:
@@ -85,6 +90,12 @@ def spatial_basis(
     return basis, resolutions
 
 
+def _kronecker_sum(factors: list[tuple[Array, Array]]) -> Array:
+    in_time, in_space = (np.array(side) for side in zip(*factors, strict=True))
+    blocks = np.tensordot(in_time, in_space, (0, 0)).transpose(0, 2, 1, 3)
+    return blocks.reshape(len(in_time[0]) * len(in_space[0]), -1)
+
+
 @dataclass(frozen=True)
 class Model:
     resolutions: list[Resolution]
@@ -99,16 +110,20 @@ class Model:
         basis = bisquare(np.arange(steps)[:, None] - centres, self.time_radius)
         return basis, np.abs(centres[:, None] - centres)
 
-    def signal(self, steps: int, rows: slice) -> Array:
-        """The covariance of the smooth part, between steps `rows` and the window's steps."""
+    def factors(self, steps: int, rows: slice) -> list[tuple[Array, Array]]:
+        """Each resolution's covariance in time, of steps `rows` with the window, and in space."""
         basis, apart = self.time_basis(steps)
-        return sum(  # type: ignore[return-value]
-            np.kron(
+        return [
+            (
                 r.variance * basis[rows] @ np.exp(-apart / r.time_range) @ basis[: self.window].T,
-                r.coordinates @ r.in_space @ r.coordinates.T,
+                r.spread @ r.coordinates.T,
             )
             for r in self.resolutions
-        )
+        ]
+
+    def signal(self, steps: int, rows: slice) -> Array:
+        """The covariance of the smooth part, between steps `rows` and the window's steps."""
+        return _kronecker_sum(self.factors(steps, rows))
 
     def precision(self) -> tuple[Array, float]:
         """The inverse of a window's covariance, and the log determinant of that covariance."""
@@ -131,56 +146,96 @@ def windows(coordinates: Array, origins: range, length: int) -> Array:
 
 def _best_range(moments: Array, distances: Array, current: float) -> tuple[float, float]:
     """The range of an exponential correlation, and the scale, that best explain `moments`."""
+    doubled = np.triu(moments) + np.triu(moments, 1)
 
+    @cache
     def scale_and_cost(log_range: float) -> tuple[float, float]:
-        factor = cho_factor(np.exp(-distances / np.exp(log_range)), check_finite=False)[0]
-        inverse = np.triu(lapack.dpotri(factor)[0])
-        scale = (2 * np.sum(inverse * moments) - inverse.diagonal() @ moments.diagonal()) / len(
-            moments
-        )
-        return scale, np.log(scale) + 2 * np.log(factor.diagonal()).mean()
+        correlation = np.exp(distances * -np.exp(-log_range)).T
+        factor = cholesky(correlation, lower=True, overwrite_a=True, check_finite=False)
+        log_determinant = 2 * np.log(factor.diagonal()).mean()
+        inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        scale = np.vdot(inverse.T, doubled) / len(moments)
+        return scale, np.log(scale) + log_determinant
 
     bounds = np.log(current) + np.array([-0.7, 0.7])
     found = minimize_scalar(lambda x: scale_and_cost(x)[1], bounds=bounds, options={"xatol": 0.01})
     return float(np.exp(found.x)), scale_and_cost(found.x)[0]
 
 
-def _update(model: Model, r: Resolution, surprise: Array) -> Resolution:
+def _halves(steps: int) -> list[Array]:
+    """Orthonormal bases (step, function) of the windows that are even and odd about their middle.
+
+    The covariance is the same backwards in time, so the two halves are independent, and can be
+    factorised apart at a third of the cost.
+    """
+    same, mirrored = np.eye(steps), np.eye(steps)[::-1]
+    halves = (same + mirrored)[:, : (steps + 1) // 2], (same - mirrored)[:, : steps // 2]
+    return [half / np.linalg.norm(half, axis=0) for half in halves if half.size]
+
+
+def fold(moments: Array, steps: int) -> list[Array]:
+    """The mean products of windows (step * rank, step * rank), within each of the halves."""
+    rank = len(moments) // steps
+    blocks = moments.reshape(steps, rank, steps, rank)
+    return [
+        np.einsum("ik,iajb,jl->kalb", half, blocks, half, optimize=True).reshape(
+            rank * half.shape[1], -1
+        )
+        for half in _halves(steps)
+    ]
+
+
+def _surprise(covariance: Array, moments: Array) -> tuple[Array, float]:
+    """D = C⁻¹ (M − C) C⁻¹ for the covariance C and the moments M, and their deviance."""
+    factor = cholesky(covariance.T, overwrite_a=True, check_finite=False)
+    whitened = lapack.dsygst(moments.T, factor)[0]
+    deviance = 2 * np.log(factor.diagonal()).sum() + whitened.trace()
+    whitened[np.diag_indices_from(whitened)] -= 1
+    inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
+    upper = lapack.dsygst(whitened, inverse, itype=2, overwrite_a=True)[0].T
+    return np.where(np.tri(len(upper), dtype=bool), upper, upper.T), deviance
+
+
+def _update(model: Model, r: Resolution, surprises: list[Array]) -> Resolution:
     """The M step for a resolution: its spatial range, then its temporal range and variance.
 
-    With A the basis and K the covariance of η, the E step gives E[ηηᵀ] = K + K Aᵀ D A K for
-    D = `surprise`. Only its partial traces over time and over space are needed, and formed.
+    With A the basis and K the covariance of η, the E step gives E[ηηᵀ] = K + K Aᵀ D A K, where D is
+    in `surprises` for each half. Only its partial traces over time and over space are formed.
     """
     basis, apart = model.time_basis(model.window)
-    in_time, in_space = np.exp(-apart / r.time_range), r.in_space
-    spread = r.coordinates @ in_space
-    over_time = np.einsum("ij,iajb->ab", basis @ in_time @ basis.T, surprise)
-    moments = r.variance * in_space + r.variance**2 * spread.T @ over_time @ spread / len(apart)
+    halves = [(half.T @ basis, d) for half, d in zip(_halves(model.window), surprises, strict=True)]
+    in_time, in_space, spread = np.exp(-apart / r.time_range), r.in_space, r.spread
+    over_time = sum(np.einsum("ij,iajb->ab", b @ in_time @ b.T, d) for b, d in halves)
+    moments = r.variance * in_space + r.variance**2 / len(apart) * (spread.T @ over_time @ spread)
     r_next = replace(r, space_range=_best_range(moments, r.distances, r.space_range)[0])
 
-    factor = cho_factor(r_next.in_space, check_finite=False)
-    over_space = np.einsum("ab,iajb->ij", spread @ cho_solve(factor, spread.T), surprise)
-    moments = r.variance * np.trace(cho_solve(factor, in_space)) * in_time
-    moments += r.variance**2 * in_time @ basis.T @ over_space @ basis @ in_time
+    factor = cholesky(r_next.in_space, lower=True, check_finite=False)
+    whitened = solve_triangular(factor, spread.T, lower=True, check_finite=False)
+    weights = whitened.T @ whitened
+    over_space = sum(b.T @ np.einsum("ab,iajb->ij", weights, d) @ b for b, d in halves)
+    moments = r.variance * lapack.dsygst(in_space, factor, lower=True)[0].trace() * in_time
+    moments += r.variance**2 * in_time @ over_space @ in_time
     time_range, variance = _best_range(moments / len(in_space), apart, r.time_range)
     return replace(r_next, time_range=time_range, variance=variance)
 
 
-def em_step(model: Model, moments: Array) -> tuple[Model, float]:
+def em_step(model: Model, moments: Array | list[Array]) -> tuple[Model, float]:
     """The next model, and the present one's deviance for each value in a window.
 
-    `moments` are the mean products of the windows' coordinates. What lies outside the basis is left
-    out: on a dense grid ξ is correlated between neighbours, so far more of it reaches the
-    coordinates than its variance outside suggests, and η would be bent to explain that.
+    `moments` are the mean products of the windows' coordinates, or their `fold`. What lies outside
+    the basis is left out: on a dense grid ξ is correlated between neighbours, so far more of it
+    reaches the coordinates than its variance outside suggests, and η would be bent to explain that.
     """
     steps, fine = model.window, model.fine_variance
-    rank = len(moments) // steps
-    precision, log_determinant = model.precision()
-    deviance = log_determinant + np.sum(precision * moments)
-    surprise = precision @ moments @ precision - precision
-    fine += fine**2 * surprise.trace() / len(moments)
-    resolutions = [
-        _update(model, r, surprise.reshape(steps, rank, steps, rank)) for r in model.resolutions
-    ]
-    following = replace(model, resolutions=resolutions, fine_variance=max(fine, 1e-6))
-    return following, deviance / len(moments)
+    folded = moments if isinstance(moments, list) else fold(moments, steps)
+    factors, size = model.factors(steps, slice(None)), sum(map(len, folded))
+    surprises, deviance, trace = [], 0.0, 0.0
+    for half, products in zip(_halves(steps), folded, strict=True):
+        covariance = _kronecker_sum([(half.T @ time @ half, space) for time, space in factors])
+        covariance[np.diag_indices_from(covariance)] += fine
+        surprise, part = _surprise(covariance, products)
+        deviance, trace = deviance + part, trace + surprise.trace()
+        surprises.append(surprise.reshape(2 * (half.shape[1], size // steps)))
+    resolutions = [_update(model, r, surprises) for r in model.resolutions]
+    fine = max(fine + fine**2 * trace / size, 1e-6)
+    return replace(model, resolutions=resolutions, fine_variance=fine), deviance / size

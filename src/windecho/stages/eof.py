@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from windecho.arrays import Array
-from windecho.baselines.eof import leading_eofs
+from windecho.arrays import Array, blocks
+from windecho.baselines.eof import add_product, leading_eofs
 from windecho.files import read_netcdf, write_netcdf
 from windecho.gaps import fill, learnable
 from windecho.progress import progress
 from windecho.study import Study
+from windecho.wind import block_size
 
+BLOCKS_AT_ONCE = 3  # matrix products run well below full speed on one block of sites
 WEIGHT = "weight of each series in the residual of each site"
 
 
@@ -28,21 +30,32 @@ def run(
     study, knot_count = Study(wind, trend), read_netcdf(knots).sizes["knot"]
     rows, sites = study.split.before_test, len(study.points)
 
+    parts = [
+        np.array(part)
+        for part in blocks(range(sites), BLOCKS_AT_ONCE * block_size(len(study.times)))
+    ]
+
     def before_test() -> Iterator[Array]:
-        for block in progress(study.site_blocks(), "a pass for the EOFs"):
-            yield fill(study.residuals(block, rows))
+        for part in progress(parts, "a pass for the EOFs"):
+            yield fill(study.residuals(part, rows))
 
     eofs = leading_eofs(
         before_test, (len(rows), sites), knot_count if isinstance(wanted, str) else wanted, seed
     )
-    projection = study.project(eofs)
+    coefficients = np.zeros((len(study.times), eofs.shape[1]), np.float32)
+    missing = np.zeros(len(study.times), int)
+    for part in progress(parts, "projecting"):
+        residuals = study.residuals(part)
+        missing += np.isnan(residuals).sum(axis=1)
+        add_product(coefficients, fill(residuals), eofs[part])
     if standardise:
-        scale = 1 / projection.coefficients[rows].std(axis=0, dtype=float).astype(np.float32)
+        scale = 1 / coefficients[rows].std(axis=0, dtype=float).astype(np.float32)
     else:
         # With the knots' total variance, these series suit the parameters chosen for the knots.
         scale = np.full(eofs.shape[1], np.sqrt(knot_count / sites), np.float32)
-    is_target, notes = learnable(projection.missing, study.split.train, "EOF-ESN")
-    dataset = study.series(scale * projection.coefficients, "scaled coefficient of each EOF")
+    is_target, notes = learnable(missing, study.split.train, "EOF-ESN")
+    coefficients *= scale
+    dataset = study.series(coefficients, "scaled coefficient of each EOF")
     write_netcdf(dataset.assign(is_target=("time", is_target)), series)
     eofs /= scale
     maps = {
