@@ -24,7 +24,7 @@ spatial:
   mixture: published
   components: published
   radius: 2.5
-  max_sites: 900
+  max_sites: 1000 # as in the authors' stored fit, though their script says 900
   period: validation # the authors' code takes only its last hour: `hours: 1`
   bandwidth: 2
 

@@ -63,6 +63,9 @@ rule published_table:
         coverage=plan.result("tables/coverage.csv"),
         energy=plan.result("tables/energy.csv"),
         choices=plan.choices,
+        sites=plan.work("trend.nc"),
+        knots=plan.work("knots.nc"),
+        farms=plan.work("farms.nc"),
     output:
         csv=report(
             plan.result("tables/published.csv"), category="Tables", labels={"name": "published"}

@@ -45,6 +45,8 @@ def of_data(frame: Frame, store: dict[Any, Any]) -> Facts:
         span = getattr(frame.split, name)
         first, last = frame.times[[span[0], span[-1]]].astype("M8[D]")
         facts[f"{name.capitalize()} period"] = f"{first} to {last} ({len(span):,} steps)"
+    if (difference := frame.dataset.attrs.get("residual_difference")) is not None:
+        facts["Residuals"] = f"within {difference:.2g} of those that the archive stores"
     leap = "" if frame.trend.leap_days else "; 29 February removed"
     return facts | {
         "Harmonics": (listing((f"{p:.0f} h" for p in frame.trend.periods), 30) or "none") + leap

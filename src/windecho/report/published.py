@@ -11,8 +11,28 @@ from windecho.report.tables import Table
 KEYS = ["method", "sites", "lead", "level"]
 CAPTION = (
     "Numbers published by Huang, Castruccio and Genton (2022), beside those computed here. "
-    "The published spectral radius is on the scale of the authors' code, about twice the true one."
+    "The last column names the known departures that move a number."
 )
+DEPARTURES = {
+    "radius": "the published δ is on the scale of the authors' code, about twice the true one",
+    "draws": "the networks are other random draws, and the knots are not standardised again",
+    "field": "the kriging weights are computed anew, and a knot takes its own forecast",
+    "sign": "intervals come from truth minus forecast, as in the text; the code has the reverse",
+    "orders": "the paper does not give ARIMA's grid of orders, and the fit here is Whittle's",
+    "EOFs": "no code was published; the result depends on eof.standardise",
+    "FRK": "the paper gives no settings",
+    "calm": "a negative root is a calm here, where the code squares it",
+}
+_OF_METHOD = {"s-esn": ["draws"], "eof-esn": ["draws", "EOFs"], "arima": ["orders"], "frk": ["FRK"]}
+
+
+def departures(quantity: str, method: str, sites: str) -> list[str]:
+    """Which of `DEPARTURES` move a published number."""
+    if pd.isna(sites):
+        return ["radius"] * (quantity == "spectral_radius")
+    found = _OF_METHOD.get(method, []) + ["field"] * (method == "s-esn" and sites != "knots")
+    found += ["sign"] * (quantity in ("coverage", "sd")) + ["calm"] * (sites == "farms")
+    return found + ["orders"] * (quantity == "gain_over_arima_percent")
 
 
 def _cell(value: float) -> str:
@@ -30,24 +50,32 @@ def comparison(
     coverage: pd.DataFrame,
     energy: pd.DataFrame,
     choice: dict[str, Any] | None,
+    counts: dict[str, int] | None = None,
 ) -> Table:
-    """`choice` is the outcome of S-ESN's search, if there was one."""
+    """`choice` is the outcome of S-ESN's search, and `counts` are of sites, knots and farms."""
     published = pd.read_csv(DATA / "published_results.csv")
     parameters = pd.DataFrame([(choice["parameters"] if choice else {}) | {"method": "s-esn"}])
     results = pd.concat([scores, coverage, energy.assign(sites="farms"), parameters])
-    quantities = [name for name in published.quantity.unique() if name in results]
+    quantities = [n for n in published.quantity.unique() if n in results and n not in KEYS]
     computed = results.melt(KEYS, quantities, "quantity", "computed").dropna(subset="computed")
     both = published.merge(computed, "left", [*KEYS, "quantity"])
+    counted = both.method.isna()
+    both.loc[counted, "computed"] = both.quantity[counted].map(counts or {}).astype(float)
+    both["departures"] = [
+        ", ".join(departures(r.quantity, r.method, r.sites)) for r in both.itertuples()
+    ]
     rows = [
         [
             r.where,
-            TITLES[r.method],
+            "" if pd.isna(r.method) else TITLES[r.method],
             r.quantity + ("" if pd.isna(r.level) else f" at {r.level:.0%}"),
             "" if pd.isna(r.lead) else f"{r.lead:g}",
             _cell(r.published),
             _cell(r.computed),
+            r.departures,
         ]
         for r in both.itertuples()
     ]
-    header = ["Where", "Method", "Quantity", "Lead", "Published", "Computed"]
-    return Table("Published and computed", CAPTION, header, rows, both, 3)
+    header = ["Where", "Method", "Quantity", "Lead", "Published", "Computed", "Moved by"]
+    legend = " ".join(f"{name[0].upper()}{name[1:]}: {text}." for name, text in DEPARTURES.items())
+    return Table("Published and computed", f"{CAPTION} {legend}", header, rows, both, 3)

@@ -93,7 +93,9 @@ def run(
     items |= {"skill": tables.skill(scored, covered), "energy": tables.energy(at_lead, ahead)}
     items["farms"] = tables.farms(read_csv(listed, ("name", "site", "turbine")))
     if settings["output"]["published"]:
-        items["published"] = load_comparison(scores, coverage, energy, choices)
+        items["published"] = load_comparison(
+            scores, coverage, energy, choices, sites=trend, knots=knots, farms=farms
+        )
     remarks = {"figure_s1": lorenz_finding(read_csv(lorenz[0]))} if lorenz else {}
     items |= {
         Path(path).stem: Picture.read(path, remarks.get(Path(path).stem, "")) for path in figures
@@ -105,7 +107,7 @@ def run(
 
     notes = [
         note
-        for path in (wind, trend, *fitted)
+        for path in (wind, trend, *fitted, *models)
         for note in _attributes(path).get("notes", "").splitlines()
     ]
     notes += [note for path in choices for note in read_json(path)["notes"]]
@@ -120,7 +122,7 @@ def run(
         name=settings["name"],
         synthetic=bool(frame.label),
         findings=findings(scored, covered, at_lead, method, ahead),
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
         sections={heading: found for heading, found in sections.items() if found},
         facts=facts,
         config=yaml.safe_dump(

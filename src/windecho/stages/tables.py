@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from windecho.files import read_csv, read_json, write_csv, write_text
+from windecho.files import open_netcdf, read_csv, read_json, write_csv, write_text
 from windecho.report.published import comparison
 from windecho.report.tables import Table, paper_tables
 
@@ -33,12 +33,22 @@ def run(
         _write(each, table, *targets)
 
 
-def load_comparison(scores: str, coverage: str, energy: str, choices: list[str]) -> Table:
+def _count(path: str, dimension: str) -> int:
+    with open_netcdf(path) as file:
+        return file.sizes[dimension]
+
+
+def load_comparison(
+    scores: str, coverage: str, energy: str, choices: list[str], **counted: str
+) -> Table:
+    """`counted` are the files that hold the `sites`, the `knots` and the `farms`."""
     choice = next((read_json(path) for path in choices if Path(path).parent.name == "s-esn"), None)
-    return comparison(read_csv(scores), read_csv(coverage), read_csv(energy), choice)
+    counts = {name: _count(path, name.removesuffix("s")) for name, path in counted.items()}
+    return comparison(read_csv(scores), read_csv(coverage), read_csv(energy), choice, counts)
 
 
 def compare(
-    scores: str, coverage: str, energy: str, choices: list[str], csv: str, tex: str
+    scores: str, coverage: str, energy: str, choices: list[str], csv: str, tex: str, **counted: str
 ) -> None:
-    _write(load_comparison(scores, coverage, energy, choices), read_csv(scores), csv, tex)
+    table = load_comparison(scores, coverage, energy, choices, **counted)
+    _write(table, read_csv(scores), csv, tex)
