@@ -6,12 +6,11 @@ import numpy as np
 import statsmodels
 
 from benchmarks.measure import PAPER_SPLIT, Row, apart, residuals, timed
-from windecho import config
 from windecho.arrays import Array
 from windecho.baselines import arima
 
-SETTINGS = config.resolve({"name": "bench", "input": {"files": ["none"]}})["arima"]
-ORDERS = arima.Orders(SETTINGS["p"], SETTINGS["d"], SETTINGS["q"])
+# A fixed grid, so that both engines fit the same orders.
+ORDERS = arima.Orders([0, 1, 2, 3], [0, 1], [0, 1, 2])
 
 
 def _sites(series: Array, engine: str) -> None:

@@ -50,12 +50,19 @@ def _with_calibration() -> float:
     return float(np.median([timed(lambda n=number: member(n)) for number in range(MEMBERS)]))
 
 
+def peer_name(version: str, precision: str) -> str:
+    """float32 is twice as fast as float64, which is part of any gap between the two programs."""
+    return f"reservoirpy {version}, lead 1 only, in {precision} where windecho is in float32"
+
+
 def _peer() -> tuple[str, float]:
     import reservoirpy
     from reservoirpy.mat_gen import uniform
     from reservoirpy.nodes import Reservoir, Ridge
 
     series, fitted, p = residuals(PAPER_KNOTS), PAPER_SPLIT.test.start, TABLE_1
+
+    precisions = set()
 
     def member() -> None:
         reservoir = Reservoir(
@@ -73,8 +80,10 @@ def _peer() -> tuple[str, float]:
         features = np.hstack([states, states**2])
         readout = Ridge(ridge=p.ridge, fit_bias=False).fit(features[: fitted - 1], series[1:fitted])
         readout.run(features[fitted - 1 :])
+        precisions.add(features.dtype.name)
 
-    return f"reservoirpy {reservoirpy.__version__}, lead 1 only", timed(member)
+    seconds = timed(member)
+    return peer_name(reservoirpy.__version__, precisions.pop()), seconds
 
 
 def run() -> list[Row]:

@@ -9,4 +9,5 @@ esn:
   spectral_radius: [0.2, 0.6]
 lorenz:
   enabled: true
-  replicates: 3
+  replicates: 2
+  eta: [0.2, 0.6, 1.0, 1.4]

@@ -1,12 +1,14 @@
 """The simulation study on a modified Lorenz 96 model (section S3)."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 
 from windecho.arrays import Array, cut
 from windecho.baselines import arima, var
+from windecho.baselines.edges import at_edge
 from windecho.esn.network import Feed, Network, Task, backtest
 from windecho.esn.parameters import Parameters
 from windecho.esn.trial import validation_mse
@@ -18,9 +20,29 @@ SPLIT = Split(range(500), range(500, 750), range(750, 1000))
 STATES, SEARCH_MEMBERS, MEMBERS = 120, 2, 20
 # Lags, leak rate, spectral radius and input scale.
 ESN_GRID = list(itertools.product((1, 3), (0.6, 1.0), (0.4, 0.9), (0.1, 0.3, 0.7)))
-RIDGES = [0.01, 0.1, 1.0, 10.0, 100.0]
-VAR_LAGS = list(range(1, 11))
-ORDERS = arima.Orders([0, 1, 2, 3, 4, 5], [0, 1], [0, 1, 2, 3])
+# From the best of those, the search steps along these values for as long as it gains.
+ESN_VALUES = (
+    (1, 2, 3, 6, 12, 24, 48),
+    (0.05, 0.1, 0.3, 0.6, 1.0),
+    (0.01, 0.1, 0.4, 0.9, 1.2, 1.5),
+    (0.01, 0.03, 0.1, 0.3, 0.7, 1.5, 3.0),
+)
+RIDGES = [0.01, 0.1, 1.0, 10.0, 100.0, 1000.0]  # the first is as good as none
+LONG_VAR, LONG_VAR_RIDGES = 40, [1.0, 10.0, 100.0, 1000.0, 10000.0]  # for more lags than that
+VAR_LAGS = [1, 2, 3, 4, 5, 7, 10, 14, 20, 30, 40, 60, 90, 130, 200, 300, 400]
+ORDERS = arima.Orders(
+    [0, 1, 2, 3, 6, 12, 24, 36, 48, 72, 96, 144, 200],
+    [0, 1],
+    [0, 1, 2, 3, 6, 12, 24],
+    first_q=3,
+    longest_mixed=12,
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    mse: list[float]  # at each lead
+    at_edge: float  # the share of the method's winners that lie at an edge of its grid
 
 
 @njit(cache=True)
@@ -53,40 +75,82 @@ def simulate(eta: float, replicate: int, seed: int) -> Array:
     return path + rng.standard_normal(path.shape)
 
 
-def _esn(series: Array, seed: int) -> Array:
-    task = Task(Feed(series), series, SPLIT, LEADS)
-    grid = [
-        Parameters(STATES, lags, leak, radius, 0.0, 1.0, scale, 0.1, 0.5)
-        for lags, leak, radius, scale in ESN_GRID
+def _neighbours(point: tuple) -> list[tuple]:
+    return [
+        (*point[:axis], values[index], *point[axis + 1 :])
+        for axis, values in enumerate(ESN_VALUES)
+        for index in (values.index(point[axis]) - 1, values.index(point[axis]) + 1)
+        if 0 <= index < len(values)
     ]
-    errors = np.array([validation_mse(p, RIDGES, task, SEARCH_MEMBERS, seed) for p in grid])
-    point, ridge = np.unravel_index(np.nanargmin(errors), errors.shape)
+
+
+def _esn(series: Array, seed: int) -> tuple[Array, float]:
+    task = Task(Feed(series), series, SPLIT, LEADS)
+
+    def parameters(point: tuple) -> Parameters:
+        lags, leak, radius, scale = point
+        return Parameters(STATES, lags, leak, radius, 0.0, 1.0, scale, 0.1, 0.5)
+
+    errors: dict[tuple, Array] = {}
+    points = ESN_GRID
+    while points:
+        for point in points:
+            found = validation_mse(parameters(point), RIDGES, task, SEARCH_MEMBERS, seed)
+            errors[point] = np.nan_to_num(found, nan=np.inf)
+        best = min(errors, key=lambda point: errors[point].min())
+        points = [point for point in _neighbours(best) if point not in errors]
+    ridge = RIDGES[errors[best].argmin()]
     total = np.zeros((LEADS, len(SPLIT.origins), SITES), np.float32)
     for member in range(MEMBERS):
-        backtest(Network.draw(grid[point], task.feed, seed, member), task, RIDGES[ridge], total)
-    return total / MEMBERS
+        backtest(Network.draw(parameters(best), task.feed, seed, member), task, ridge, total)
+    limits = (1, 1.0, 0.01, None, RIDGES[0])
+    edges = map(at_edge, (*best, ridge), (*ESN_VALUES, RIDGES), limits)
+    return total / MEMBERS, any(edges)
 
 
-def _arima(series: Array) -> Array:
-    models = [arima.fit_site(site.copy(), SPLIT, ORDERS, arima.native)[1] for site in series.T]
-    return arima.forecast(series, np.array(models), ORDERS.ar_terms, SPLIT, LEADS)
+def _var(series: Array) -> tuple[Array, float]:
+    """Each order is fitted on its own, so that the long ones cost the short ones no rows."""
+    fits: list[tuple[var.Backtest, bool]] = []
+    for order in VAR_LAGS:
+        ridges = LONG_VAR_RIDGES if order > LONG_VAR else RIDGES
+        fit = var.backtest(series, SPLIT, LEADS, [order], ridges)
+        fits.append((fit, at_edge(fit.ridge, ridges, RIDGES[0]) or order == VAR_LAGS[-1]))
+        best, edge = min(fits, key=lambda each: each[0].validation_mse)
+        if order > max(LONG_VAR, 3 * best.lags):
+            break
+    return best.forecasts, edge
 
 
-def compare(observed: Array, seed: int) -> dict[str, list[float]]:
-    """Each method's test MSE at each lead, in the units of `observed`."""
+def _arima(series: Array) -> tuple[Array, float]:
+    fits = [arima.fit_site(site.copy(), SPLIT, ORDERS, arima.least_squares) for site in series.T]
+    models = np.array([models for _, models in fits])
+    share = np.mean([bool(ORDERS.edges(order)) for order, _ in fits])
+    return arima.forecast(series, models, ORDERS.ar_terms, SPLIT, LEADS), float(share)
+
+
+def experiment(observed: Array, seed: int) -> dict[str, Outcome]:
+    """Tune each method on validation, and score it on the test, in the units of `observed`."""
     train = observed[cut(SPLIT.train)]
     series = ((observed - train.mean(axis=0)) / train.std()).astype(np.float32)
     forecasts = {
         "esn": _esn(series, seed),
-        "var": var.backtest(series, SPLIT, LEADS, VAR_LAGS, RIDGES).forecasts,
+        "var": _var(series),
         "arima": _arima(series),
-        "persistence": np.array([series[cut(SPLIT.origins)]] * LEADS),
+        "persistence": (np.array([series[cut(SPLIT.origins)]] * LEADS), 0.0),
     }
     scored = [SPLIT.scored(SPLIT.test, lead) for lead in range(1, LEADS + 1)]
-    return {
-        method: [
+
+    def errors(forecast: Array) -> list[float]:
+        return [
             float(train.var() * np.mean((at_lead[origins] - series[targets]) ** 2))
             for at_lead, (origins, targets) in zip(forecast, scored, strict=True)
         ]
-        for method, forecast in forecasts.items()
+
+    return {
+        name: Outcome(errors(values), float(edge)) for name, (values, edge) in forecasts.items()
     }
+
+
+def compare(observed: Array, seed: int) -> dict[str, list[float]]:
+    """Each method's test MSE at each lead, in the units of `observed`."""
+    return {method: outcome.mse for method, outcome in experiment(observed, seed).items()}

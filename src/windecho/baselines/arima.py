@@ -4,28 +4,54 @@ import itertools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
 
 from windecho.arrays import Array, in_threads
 from windecho.baselines import whittle
+from windecho.baselines.edges import at_edge
+from windecho.baselines.recursion import predict, squared_errors
 from windecho.timeline import Split
 
 Order = tuple[int, int, int]
+# What `auto` stands for: the values, and the highest of the first round.
+AUTOMATIC = {"p": ([0, 1, 2, 3, 6, 12, 24, 48], 6), "q": ([0, 1, 2, 3, 6, 12], 3)}
+LOW_ORDERS = range(4)  # always fitted on the way to higher ones, which start from them
 
 
 @dataclass(frozen=True)
 class Orders:
-    """The values of p, d and q to choose from."""
+    """The values of p, d and q to choose from.
+
+    Those above `first_p` and `first_q` are tried only while the winner is the highest so far.
+    """
 
     p: list[int]
     d: list[int]
     q: list[int]
+    first_p: float = np.inf
+    first_q: float = np.inf
+    longest_mixed: float = np.inf  # a higher p is tried without MA terms only
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "Orders":
+        (p, first_p), (q, first_q) = (
+            AUTOMATIC[term] if settings[term] == "auto" else (settings[term], np.inf)
+            for term in "pq"
+        )
+        return cls(p, settings["d"], q, first_p, first_q)
+
+    def edges(self, order: Order) -> list[str]:
+        """Residuals are stationary, so d is left out: there is nothing to gain beyond its grid."""
+        terms = (("p", order[0], self.p), ("q", order[2], self.q))
+        return [f"{name} = {value}" for name, value, tried in terms if at_edge(value, tried, 0)]
 
     @property
     def all(self) -> list[Order]:
-        return list(itertools.product(self.p, self.d, self.q))
+        orders = itertools.product(self.p, self.d, self.q)
+        return [(p, d, q) for p, d, q in orders if p <= self.longest_mixed or not q]
 
     @property
     def ar_terms(self) -> int:
@@ -33,12 +59,12 @@ class Orders:
 
     def model(self, mean: float, ar: Array, d: int, ma: Array) -> Array:
         """One row: the mean, the AR terms with the differencing multiplied in, and the MA terms."""
-        polynomial = np.concatenate([[1], -ar])
+        terms = self.ar_terms
+        row = np.zeros(1 + terms + max(self.q))
+        row[0], row[1 : 1 + len(ar)] = -1, ar
         for _ in range(d):
-            polynomial = np.convolve(polynomial, [1, -1])
-        row = np.zeros(1 + self.ar_terms + max(self.q))
-        row[0], row[1 : len(polynomial)] = mean, -polynomial[1:]
-        row[1 + self.ar_terms :][: len(ma)] = ma
+            row[1 : 1 + terms] -= row[:terms].copy()
+        row[0], row[1 + terms :][: len(ma)] = mean, ma
         return row
 
 
@@ -46,41 +72,35 @@ class Orders:
 Engine = Callable[[Array, list[Order], Orders], Array]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
-def predict(series: Array, model: Array, ar_terms: int, first: int, out: Array) -> None:
-    """Fill `out` (lead, origin) with forecasts from the origins that start at `first`.
-
-    A missing value is replaced by its own forecast, so it carries no innovation.
-    """
-    ar, ma = model[1 : 1 + ar_terms], model[1 + ar_terms :]
-    pad, (leads, origins) = max(len(ar), len(ma)), out.shape
-    values, shocks = np.zeros((2, pad + first + origins + leads + 1))
-    for time in range(-1, first + origins):
-        now = pad + time
-        if time >= 0 and np.isfinite(series[time]):
-            shocks[now] = series[time] - model[0] - values[now]
-            values[now] = series[time] - model[0]
-        for lead in range(1, (leads if time >= first else 1) + 1):
-            total = 0.0
-            for k in range(len(ar)):
-                total += ar[k] * values[now + lead - 1 - k]
-            for k in range(len(ma)):
-                total += ma[k] * shocks[now + lead - 1 - k]
-            values[now + lead] = total
-            if time >= first:
-                out[lead - 1, time - first] = model[0] + total
-
-
 def native(series: Array, wanted: list[Order], orders: Orders) -> Array:
     most_p, most_q = max(p for p, _, _ in wanted), max(q for _, _, q in wanted)
+    ps = [p for p in (*LOW_ORDERS, *orders.p) if p <= most_p] + [p for p, _, _ in wanted]
+    qs = [q for q in (*LOW_ORDERS, *orders.q) if q <= most_q] + [q for _, _, q in wanted]
     mean = float(np.nanmean(series))
     fits = {}
     for d in {d for _, d, _ in wanted}:
         frequencies, power = whittle.spectrum(np.diff(series - mean, d)[None])
-        fits[d] = whittle.fit_orders(frequencies, power[0], most_p, most_q)
+        fits[d] = whittle.fit_some_orders(frequencies, power[0], ps, qs)
     return np.array(
         [orders.model(mean, fits[d][p, q, :p], d, fits[d][p, q, most_p:][:q]) for p, d, q in wanted]
     )
+
+
+def least_squares(series: Array, wanted: list[Order], orders: Orders) -> Array:
+    """`native`, but with pure autoregressions fitted by least squares. It takes no gaps.
+
+    On a short and nearly periodic series, a long autoregression fitted to the spectrum suffers
+    from the leakage of its peaks.
+    """
+    mixed = [order for order in wanted if order[2] or not order[0]]
+    rows = dict(zip(mixed, native(series, mixed, orders), strict=True)) if mixed else {}
+    mean = float(series.mean())
+    for p, d, q in set(wanted) - set(mixed):
+        past = sliding_window_view(np.diff(series.astype(float) - mean, d), p + 1)[:, ::-1].copy()
+        products = past.T @ past
+        ar = np.linalg.solve(products[1:, 1:], products[1:, 0])
+        rows[p, d, q] = orders.model(mean, ar, d, np.empty(0))
+    return np.array([rows[order] for order in wanted])
 
 
 def with_statsmodels(series: Array, wanted: list[Order], orders: Orders) -> Array:
@@ -100,20 +120,33 @@ def with_statsmodels(series: Array, wanted: list[Order], orders: Orders) -> Arra
 ENGINES: dict[str, Engine] = {"native": native, "statsmodels": with_statsmodels}
 
 
+def _beyond(winner: int, most: float, values: list[int]) -> float:
+    """The next of `values` if the winner is the highest that was tried, else `most`."""
+    return min((v for v in values if v > most), default=most) if winner == most else most
+
+
 def fit_site(series: Array, split: Split, orders: Orders, engine: Engine) -> tuple[Order, Array]:
     """The best order, and its model from training alone and from training and validation."""
     known = series[: split.validation.stop].copy()
     known[split.train.stop : split.validation.start] = np.nan
-    truth = known[split.validation.start :]
-    seen = np.isfinite(truth)
-    candidates = engine(known[: split.train.stop], orders.all, orders)
-    forecasts = np.empty((len(candidates), 1, len(truth)), np.float32)
-    for model, out in zip(candidates, forecasts, strict=True):
-        predict(series, model, orders.ar_terms, split.origins.start, out)
-    errors = (forecasts[:, 0] - truth) if seen.all() else (forecasts[:, 0] - truth)[:, seen]
-    best = int(np.nanargmin(np.square(errors).sum(axis=1)))
-    order = orders.all[best]
-    return order, np.array([candidates[best], engine(known, [order], orders)[0]])
+    tried: dict[Order, tuple[float, Array]] = {}
+    most_p, most_q, ds = orders.first_p, orders.first_q, orders.d
+    while wanted := [
+        (p, d, q)
+        for p, d, q in orders.all
+        if p <= most_p and q <= most_q and d in ds and (p, d, q) not in tried
+    ]:
+        models = engine(known[: split.train.stop], wanted, orders)
+        errors = squared_errors(
+            series[: split.validation.stop], models, orders.ar_terms, split.validation.start
+        )
+        tried |= zip(
+            wanted, zip(np.nan_to_num(errors, nan=np.inf), models, strict=True), strict=True
+        )
+        order = min(tried, key=lambda each: tried[each][0])
+        most_p, most_q = _beyond(order[0], most_p, orders.p), _beyond(order[2], most_q, orders.q)
+        ds = [order[1]]
+    return order, np.array([tried[order][1], engine(known, [order], orders)[0]])
 
 
 def forecast(residuals: Array, models: Array, ar_terms: int, split: Split, leads: int) -> Array:

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from windecho.arrays import Array, blocks, cut, lagged
+from windecho.arrays import Array, blocks, cut, lagged, spread_evenly
+from windecho.baselines.edges import at_edge
 from windecho.gaps import fill
 from windecho.ridge import BLOCK_ROWS, NormalEquations, fitting_rows, safe_precision
 from windecho.timeline import Split
 
 MOST_FEATURES = 8000
+MOST_VALIDATED = 400  # series whose errors make the choice; all are inputs
 
 
 @dataclass(frozen=True)
@@ -17,44 +20,76 @@ class Backtest:
     forecasts: Array  # (lead, origin, series)
     lags: int
     ridge: float
+    validation_mse: float = np.nan
+    edges: tuple[str, ...] = ()  # the choices that lie at an edge of what was tried
+
+
+def _edges(
+    order: int, ridge: float, lags: list[int], ridges: list[float], cut_short: bool
+) -> tuple[str, ...]:
+    edges = [f"ridge = {ridge:g}"] * at_edge(ridge, ridges)
+    if order == max(lags) and cut_short:
+        return (*edges, f"lags = {order}, the most that there is room for")
+    return (*edges, *[f"lags = {order}"] * at_edge(order, lags, 1))
 
 
 def backtest(
-    series: Array, split: Split, leads: int, lags: list[int], ridges: list[float]
+    series: Array,
+    split: Split,
+    leads: int,
+    lags: list[int],
+    ridges: list[float],
+    chosen_on: int = 1,
 ) -> Backtest:
-    """Choose lags and penalty by the one-step validation MSE, and forecast every origin.
+    """Choose lags and penalty on validation, by the first `chosen_on` leads, and forecast.
 
     Orders with more features than half the training rows, or than MOST_FEATURES, are not tried.
     """
-    inputs, count = fill(series), series.shape[1]
+    inputs, count, given = fill(series), series.shape[1], lags
     room = min(len(split.train) // 2, MOST_FEATURES)
     lags = [order for order in lags if order * count <= room or order == min(lags)]
+    # The outputs are by series and then by lead, those that make the choice first.
+    sample = spread_evenly(count, MOST_VALIDATED)
+    outputs = np.concatenate([sample, np.setdiff1d(np.arange(count), sample)])
 
     def features(origins: range, order: int = max(lags)) -> Array:
         ones = np.ones((len(origins), 1), np.float32)
         return np.hstack([ones, *(lagged(inputs, origins, lag) for lag in range(order))])
 
-    def predict(weights: Array, origins: range, out: Array) -> None:
+    def add(origins: range) -> None:
+        for block in blocks(origins, BLOCK_ROWS):
+            rows = series[block.start + 1 : block.stop + leads].take(outputs, axis=1)
+            ahead = sliding_window_view(rows, leads, axis=0).reshape(len(block), -1)
+            equations.add(features(block), np.require(ahead, requirements="W"))
+
+    def predict(weights: Array, origins: range, out: Array, columns: Array) -> Array:
         for block in blocks(origins, BLOCK_ROWS):
             flat = features(block, (len(weights) - 1) // count) @ weights
-            out[:, cut(block, -origins.start)] = np.split(flat, len(out), axis=1)
+            for lead in range(leads):
+                out[lead, cut(block, -origins.start)] = flat[:, lead::leads].take(columns, axis=1)
+        return out
 
     train, later = fitting_rows(split, max(lags) - 1, leads)
     precision = safe_precision(features(train[:512]), len(train) + len(later), min(ridges))
     equations = NormalEquations(1 + max(lags) * count, leads * count, precision)
-    equations.add_origins(features, series, train, leads)
-    forecasts = np.empty((leads, len(split.origins), count), np.float32)
-    positions, targets = split.scored(split.validation, 1)
+    add(train)
+    early = split.calibration_origins
+    trial = np.empty((leads, len(early), len(sample)), np.float32)
+    scored = [split.scored(split.validation, lead) for lead in range(1, chosen_on + 1)]
 
-    def validation_mse(choice: tuple[int, float]) -> float:
+    def validation_mse(order: int, ridge: float) -> float:
         # A lower order's Gram matrix is the leading block of the highest order's.
-        weights = equations.solve(choice[1], 1 + choice[0] * count, count)
-        predict(weights, split.origins[positions], forecasts[:1])
-        return float(np.nanmean(np.square(forecasts[0, positions] - series[targets]), dtype=float))
+        weights = equations.solve(ridge, 1 + order * count, leads * len(sample))
+        predict(weights, early, trial, np.arange(len(sample)))
+        errors = (trial[i, at] - series[targets, sample] for i, (at, targets) in enumerate(scored))
+        return float(np.mean([np.nanmean(np.square(each), dtype=float) for each in errors]))
 
-    order, ridge = min(((m, penalty) for m in lags for penalty in ridges), key=validation_mse)
-    predict(equations.solve(ridge, 1 + order * count), split.calibration_origins, forecasts)
-    equations.add_origins(features, series, later, leads)
+    error, order, ridge = min((validation_mse(m, r), m, r) for m in lags for r in ridges)
+    forecasts, back = np.empty((leads, len(split.origins), count), np.float32), outputs.argsort()
+    predict(equations.solve(ridge, 1 + order * count), early, forecasts, back)
+    add(later)
     final = equations.solve(ridge, 1 + order * count)
-    predict(final, split.test_origins, forecasts[:, len(split.calibration_origins) :])
-    return Backtest(forecasts, order, ridge)
+    predict(final, split.test_origins, forecasts[:, len(early) :], back)
+    return Backtest(
+        forecasts, order, ridge, error, _edges(order, ridge, lags, ridges, lags != given)
+    )

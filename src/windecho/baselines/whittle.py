@@ -4,6 +4,7 @@ A series enters only through its spectrum in a few hundred bands, so that fittin
 costs the same for four years as for four weeks.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -52,52 +53,67 @@ def spectrum(series: Array) -> tuple[Array, Array]:
 @njit(cache=True)
 def _is_stable(coefficients: Array) -> bool:
     """Whether 1 + Σ c_k z^k has all its inverse roots within LARGEST_ROOT (Schur-Cohn)."""
-    c = coefficients / LARGEST_ROOT ** np.arange(1, len(coefficients) + 1)
-    for order in range(len(c), 0, -1):
-        last = c[order - 1]
+    c, shrink = coefficients.copy(), 1.0
+    for k in range(len(c)):
+        shrink /= LARGEST_ROOT
+        c[k] *= shrink
+    for order in range(len(c) - 1, -1, -1):
+        last = c[order]
         if not abs(last) < 1:
             return False
-        c = (c[: order - 1] - last * c[: order - 1][::-1]) / (1 - last * last)
+        over = 1 / (1 - last * last)
+        for k in range((order + 1) // 2):
+            low, high = c[k], c[order - 1 - k]
+            c[k], c[order - 1 - k] = (low - last * high) * over, (high - last * low) * over
     return True
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 def _misfit(c: Array, p: int, waves: Array, power: Array, work: Array) -> float:
     """Σ power |A|² / |M|² for A = 1 + Σ c[:p] z^k and M = 1 + Σ c[p:] z^k.
 
-    `work` is left with each band's term in its first row, then ∂log|A/M|/∂c for each coefficient.
+    `waves` (part, k, band) are the real and imaginary parts of z^k. `work` is left with those of
+    A and of M, then each band's term.
     """
+    work[:4] = 0.0
+    work[0] = work[2] = 1.0
+    for i in range(len(c)):
+        row, k, weight = (0, i, c[i]) if i < p else (2, i - p, c[i])
+        for part in range(2):
+            for band in range(len(power)):
+                work[row + part, band] += weight * waves[part, k, band]
     total = 0.0
     for band in range(len(power)):
-        a, m = 1.0 + 0j, 1.0 + 0j
-        for k in range(p):
-            a += c[k] * waves[band, k]
-        for k in range(p, len(c)):
-            m += c[k] * waves[band, k - p]
-        a2, m2 = a.real**2 + a.imag**2, m.real**2 + m.imag**2
-        over_a, over_m = a.conjugate() * (1 / a2), m.conjugate() * (1 / m2)
-        work[0, band] = power[band] * a2 / m2
-        for k in range(p):
-            work[k + 1, band] = (waves[band, k] * over_a).real
-        for k in range(p, len(c)):
-            work[k + 1, band] = -(waves[band, k - p] * over_m).real
-        total += work[0, band]
+        a2 = work[0, band] ** 2 + work[1, band] ** 2
+        work[4, band] = power[band] * a2 / (work[2, band] ** 2 + work[3, band] ** 2)
+        total += work[4, band]
     return total
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def _slopes(p: int, waves: Array, work: Array, out: Array) -> None:
+    """Fill `out` with ∂log|A/M|/∂c for each coefficient, then 1, times each band's root term."""
+    root = np.sqrt(work[4])
+    for row, first, stop, sign in ((0, 0, p, 1), (2, p, len(out) - 1, -1)):
+        over = sign * root / (work[row] ** 2 + work[row + 1] ** 2)
+        real, imaginary = over * work[row], over * work[row + 1]
+        for k in range(stop - first):
+            slope, cosine, sine = out[first + k], waves[0, k], waves[1, k]
+            for band in range(len(root)):
+                slope[band] = cosine[band] * real[band] + sine[band] * imaginary[band]
+    out[-1] = root
+
+
+@njit(cache=True)
 def _descend(c: Array, p: int, waves: Array, power: Array) -> tuple[Array, float]:
     """Fisher scoring from `c`, damped as Levenberg and Marquardt do, within the stable region."""
     size = len(c)
-    work = np.empty((size + 1, len(power)))
-    gradient, curvature = np.empty(size), np.empty((size, size))
+    work, slopes = np.empty((5, len(power))), np.empty((size + 1, len(power)))
     best, damping = _misfit(c, p, waves, power, work), 1e-4
     for _ in range(60):
-        for i in range(size):
-            weighted = work[0] * work[i + 1] / best
-            gradient[i] = weighted.sum()
-            for j in range(i + 1):
-                curvature[i, j] = curvature[j, i] = 2 * np.dot(weighted, work[j + 1])
+        _slopes(p, waves, work, slopes)
+        products = slopes @ slopes.T / best
+        gradient, curvature = products[size, :size], 2 * products[:size, :size]
         value = np.inf
         while value >= best and damping < 1e4:
             trial = c - np.linalg.solve(curvature + damping * np.eye(size), gradient)
@@ -112,22 +128,41 @@ def _descend(c: Array, p: int, waves: Array, power: Array) -> tuple[Array, float
     return c, best
 
 
+@lru_cache(maxsize=8)
+def _waves(frequencies: bytes, count: int) -> Array:
+    angles = np.outer(np.arange(1.0, count + 1), np.frombuffer(frequencies))
+    return np.array([np.cos(angles), -np.sin(angles)])
+
+
 @njit(cache=True, nogil=True)
-def fit_orders(frequencies: Array, power: Array, most_p: int, most_q: int) -> Array:
-    """Every ARMA(p, q) up to the given orders: (p, q, ψ then θ), padded with zeros.
+def _climb(waves: Array, power: Array, ps: Array, qs: Array) -> Array:
+    most_p = ps[-1]
+    found = np.zeros((most_p + 1, qs[-1] + 1, most_p + qs[-1]))
+    misfits = np.full((len(ps) + 1, len(qs) + 1), np.inf)
+    misfits[0, 0] = power.sum()
+    for i, p in enumerate(ps):
+        for j, q in enumerate(qs):
+            if p + q == 0 or misfits[0, 0] <= 0:
+                continue
+            fewer_ar = misfits[i - 1, j] <= misfits[i, j - 1]
+            below = found[ps[i - 1], q] if fewer_ar else found[p, qs[j - 1]]
+            start = np.concatenate((-below[:p], below[most_p : most_p + q]))
+            c, misfits[i, j] = _descend(start, p, waves, power)
+            found[p, q, :p], found[p, q, most_p : most_p + q] = -c[:p], c[p:]
+    return found
+
+
+def fit_some_orders(
+    frequencies: Array, power: Array, ps: Iterable[int], qs: Iterable[int]
+) -> Array:
+    """ARMA(p, q) for each of `ps` and of `qs`, or 0: (p, q, ψ then θ), padded with zeros.
 
     Each order starts from the better of the two just below it, so more terms never fit worse.
     """
-    waves = np.exp(-1j * np.outer(frequencies, np.arange(1.0, max(most_p, most_q) + 1)))
-    found = np.zeros((most_p + 1, most_q + 1, most_p + most_q))
-    misfits = np.full((most_p + 2, most_q + 2), np.inf)
-    misfits[0, 0] = power.sum()
-    for p in range(most_p + 1):
-        for q in range(most_q + 1):
-            if p + q == 0 or misfits[0, 0] <= 0:
-                continue
-            below = found[p - 1, q] if misfits[p - 1, q] <= misfits[p, q - 1] else found[p, q - 1]
-            start = np.concatenate((-below[:p], below[most_p : most_p + q]))
-            c, misfits[p, q] = _descend(start, p, waves, power)
-            found[p, q, :p], found[p, q, most_p : most_p + q] = -c[:p], c[p:]
-    return found
+    p, q = (np.array(sorted({0, *values})) for values in (ps, qs))
+    return _climb(_waves(frequencies.astype(float).tobytes(), max(p[-1], q[-1])), power, p, q)
+
+
+def fit_orders(frequencies: Array, power: Array, most_p: int, most_q: int) -> Array:
+    """Every ARMA(p, q) up to the given orders."""
+    return fit_some_orders(frequencies, power, range(most_p + 1), range(most_q + 1))

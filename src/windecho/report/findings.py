@@ -87,6 +87,9 @@ def findings(
 def lorenz_finding(table: pd.DataFrame) -> str:
     means = table.groupby(["eta", "lead", "method"]).mse.mean().unstack()
     wins = int((means.idxmin(axis=1) == "esn").sum())
-    return (
+    text = (
         f"The ESN has the lowest mean MSE in {wins} of the {len(means)} combinations of η and lead."
     )
+    shares = table.groupby("method").at_edge.mean() if "at_edge" in table else {}
+    edges = [f"{share:.0%} of {TITLES[m]}'s" for m, share in shares.items() if share]
+    return text + f" Winners at an edge of their grid: {', '.join(edges)}." * bool(edges)

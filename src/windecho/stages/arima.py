@@ -1,24 +1,26 @@
 """Choose and fit an ARIMA model at each site of a batch."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from windecho.baselines import arima
+from windecho.baselines.edges import edge_notes
 from windecho.files import write_netcdf
 from windecho.progress import progress
 from windecho.study import Study
+
+# Each site has its own winner, and some fall on an edge by chance.
+NOTED_SHARE = 0.1
 
 
 def run(
     wind: str, trend: str, models: str, batch: int, batches: int, settings: dict[str, Any]
 ) -> None:
     study = Study(wind, trend)
-    orders, engine = (
-        arima.Orders(settings["p"], settings["d"], settings["q"]),
-        arima.ENGINES[settings["engine"]],
-    )
+    orders, engine = arima.Orders.from_settings(settings), arima.ENGINES[settings["engine"]]
     # Sites are shared evenly, not by block: a few dozen can keep statsmodels busy for hours.
     sites = np.array_split(np.arange(len(study.points)), batches)[batch]
     known = slice(study.split.validation.stop)
@@ -29,6 +31,9 @@ def run(
         arima.fit_site(next(series), study.split, orders, engine)
         for _ in progress(list(sites), "ARIMA")
     ]
+    counts = Counter(edge for order, _ in fits for edge in orders.edges(order))
+    common = sorted(f"arima.{edge}" for edge, n in counts.items() if n > NOTED_SHARE * len(fits))
+    notes = edge_notes("ARIMA", common, " at many sites")
     terms = "the mean, the AR terms with the differencing multiplied in, the MA terms"
     width = 1 + orders.ar_terms + max(orders.q)
     dataset = xr.Dataset(
@@ -41,6 +46,6 @@ def run(
             ),
         },
         {"site": sites, "part": ["p", "d", "q"], "fit": ["train", "train and validation"]},
-        study.label | {"ar_terms": orders.ar_terms},
+        study.label | {"ar_terms": orders.ar_terms, "notes": "\n".join(notes)},
     )
     write_netcdf(dataset, models)

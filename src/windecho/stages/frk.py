@@ -7,6 +7,7 @@ import numpy as np
 
 from windecho.arrays import Array, blocks, cut
 from windecho.baselines import frk
+from windecho.baselines.edges import at_edge, edge_notes
 from windecho.gaps import learnable
 from windecho.geometry import Domain
 from windecho.progress import progress
@@ -16,7 +17,7 @@ from windecho.study import Study
 CONVERGED = 1e-4  # fall in the deviance, for each value
 
 
-def _fit(model: frk.Model, moments: Array, iterations: int) -> tuple[frk.Model, list[float]]:
+def _fit(model: frk.Model, moments: list[Array], iterations: int) -> tuple[frk.Model, list[float]]:
     """EM from `model` on, and the deviance at each iteration."""
     deviances = [np.inf]
     for _ in progress(range(iterations), "EM for FRK"):
@@ -49,10 +50,11 @@ def run(
     missing = frk.windows(projection.missing[:, None], train, window).max(axis=1)
     usable, notes = learnable(missing, range(len(train)), "FRK")
     samples = frk.windows(coordinates, train, window)[usable].astype(float)
-    moments = samples.T @ samples / len(samples)
+    moments = frk.fold(samples.T @ samples / len(samples), window)
     del samples
 
-    # Functions that are smoother in time than the wind make the forecasts overshoot.
+    # Functions that are smoother in time than the wind make the forecasts overshoot, and the
+    # more so the wider they are: the search ends at the first radius that does worse.
     model, fits = frk.Model(resolutions, 0.2 * len(basis) / basis.shape[1], window, 1.0), []
     origins = split.validation[:-1]
     for radius in sorted(settings["time_radius"]):
@@ -61,6 +63,8 @@ def run(
         errors = _forecast(model, coordinates, origins, 1)[0] - coordinates[cut(origins, 1)]
         present = 1 - projection.missing[cut(origins, 1)] / len(basis)
         fits.append((present @ np.square(errors).sum(axis=1), model, deviances))
+        if len(fits) > 1 and fits[-1][0] > fits[-2][0]:
+            break
     _, model, deviances = min(fits, key=lambda fit: fit[0])
 
     functions = " + ".join(str(len(centres)) for centres, _ in grids)
@@ -69,6 +73,8 @@ def run(
         f"steps, {len(deviances)} iterations of EM"
     )
     attributes = study.label | {"choice": choice, "deviance": deviances}
+    if at_edge(model.time_radius, settings["time_radius"], 1):
+        notes += edge_notes("FRK", [f"frk.time_radius = {model.time_radius:g}"])
     values = _forecast(model, coordinates, split.origins, leads)
     write_forecasts(values, study.origin_times, attributes, forecasts)
     write_weights(basis, study.label | {"notes": "\n".join(notes)}, weights)

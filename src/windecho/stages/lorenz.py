@@ -8,7 +8,7 @@ from windecho import lorenz
 from windecho.files import read_csv, write_csv
 from windecho.progress import progress
 
-COLUMNS = ["eta", "replicate", "method", "lead", "mse"]
+COLUMNS = ["eta", "replicate", "method", "lead", "mse", "at_edge"]
 
 
 def run(
@@ -16,10 +16,12 @@ def run(
 ) -> None:
     experiments = list(itertools.product(eta, range(replicates)))[batch::batches]
     rows = [
-        (level, replicate, method, lead, mse)
+        (level, replicate, method, lead, mse, outcome.at_edge)
         for level, replicate in progress(experiments, "Lorenz 96")
-        for method, by_lead in lorenz.compare(lorenz.simulate(level, replicate, seed), seed).items()
-        for lead, mse in enumerate(by_lead, 1)
+        for method, outcome in lorenz.experiment(
+            lorenz.simulate(level, replicate, seed), seed
+        ).items()
+        for lead, mse in enumerate(outcome.mse, 1)
     ]
     write_csv(pd.DataFrame(rows, columns=COLUMNS), errors)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from windecho.arrays import cut
+from windecho.baselines.edges import edge_notes
 from windecho.baselines.var import backtest
 from windecho.files import open_netcdf
 from windecho.series import write_forecasts
@@ -13,8 +14,13 @@ from windecho.timeline import Split
 def run(series: str, forecasts: str, settings: dict[str, Any], leads: int) -> None:
     with open_netcdf(series) as file:
         split = Split.from_attributes(file.attrs)
-        result = backtest(file.residual.values, split, leads, settings["lags"], settings["ridge"])
-        choice = {"choice": f"{result.lags} lags, ridge penalty {result.ridge:g}"}
+        result = backtest(
+            file.residual.values, split, leads, settings["lags"], settings["ridge"], leads
+        )
+        choice = {
+            "choice": f"{result.lags} lags, ridge penalty {result.ridge:g}",
+            "notes": "\n".join(edge_notes("VAR", [f"var.{edge}" for edge in result.edges])),
+        }
         write_forecasts(
             result.forecasts,
             file.time.values[cut(split.origins)],
