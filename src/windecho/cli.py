@@ -5,10 +5,10 @@ import logging
 import sys
 
 from windecho import __version__
-from windecho.commands import forecast, init, run
+from windecho.commands import forecast, init, inspect, run
 from windecho.errors import ERROR_MARK, InputError
 
-COMMANDS = {"run": run, "init": init, "forecast": forecast}
+COMMANDS = {"run": run, "init": init, "inspect": inspect, "forecast": forecast}
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,5 +1,6 @@
 """The layout of wind.nc, and reading sites from it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,33 @@ import xarray as xr
 from windecho.arrays import Array
 from windecho.files import PathLike, check_format, open_netcdf
 
-KIND, FORMAT_VERSION = "wind store", 1
+KIND, FORMAT_VERSION = "wind store", 2
 VARIABLES = {"speed": "wind_speed", "eastward": "eastward_wind", "northward": "northward_wind"}
 SITE_CHUNK = 256
 BLOCK_VALUES = 10_000_000
 
 
+def variable_of(role: str) -> str:
+    """The name in wind.nc of speed, eastward, northward, power, covariate_0, ..."""
+    return VARIABLES.get(role, role)
+
+
+def roles(store: Any) -> list[str]:
+    """The roles that a store holds: the wind's, then power, then the covariates in order."""
+    count = sum(str(name).startswith("covariate_") for name in store.variables)
+    known = [*VARIABLES, "power", *(f"covariate_{number}" for number in range(count))]
+    return [role for role in known if variable_of(role) in store.variables]
+
+
+def version_for(held: Iterable[str]) -> int:
+    """A store bears the oldest format that can hold its roles, so that older releases read it."""
+    return 1 if set(held) <= VARIABLES.keys() else FORMAT_VERSION
+
+
 def site_coordinates(sites: Any) -> dict[str, Any]:
     """CF coordinates from anything that holds `site`, `name`, `lat` and `lon`."""
     attributes = {
-        "site": {"cf_role": "timeseries_id"},
+        "site": {"cf_role": "timeseries_id", "long_name": "site"},
         "name": {"long_name": "site name"},
         "lat": {"standard_name": "latitude", "units": "degrees_north"},
         "lon": {"standard_name": "longitude", "units": "degrees_east"},
@@ -29,7 +47,8 @@ def site_coordinates(sites: Any) -> dict[str, Any]:
 
 def open_store(path: PathLike) -> xr.Dataset:
     store = open_netcdf(path)
-    check_format(path, store.attrs, KIND, FORMAT_VERSION)
+    check_format(path, store.attrs, KIND, version_for(roles(store)))
+    store.attrs.setdefault("target", "wind")
     return store
 
 

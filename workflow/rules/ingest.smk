@@ -1,3 +1,12 @@
+from windecho.flow import fingerprints, guards
+from windecho.sources import patterns
+
+with guards.plain_errors():
+    weather_fingerprint = fingerprints.of_large_files(
+        patterns.members(patterns.expand(settings["weather_model"]["files"]))
+    )
+
+
 rule synthetic_year:
     """Write a year of synthetic wind as WRF files."""
     output:
@@ -62,6 +71,33 @@ rule wind_store:
         stage=plan.stage("ingest"),
         options=settings["input"],
         region=settings["region"],
-        watch=[plan.input_fingerprint, *plan.watch("region", "polygon")],
+        watch=[
+            plan.input_fingerprint,
+            *plan.watch("region", "polygon"),
+            *plan.watch("input", "sites"),
+        ],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule weather_store:
+    """Bring the weather model's runs to the sites. Its files too are watched by a digest."""
+    input:
+        wind=plan.result("wind.nc"),
+    output:
+        weather=plan.work("weather.nc"),
+    log:
+        plan.log("weather_store"),
+    benchmark:
+        plan.benchmark("weather_store")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("streaming"),
+    params:
+        stage=plan.stage("weather"),
+        options=plan.section("weather_model", "delay_hours"),
+        watch=weather_fingerprint,
     script:
         "../scripts/run_stage.py"

@@ -66,16 +66,24 @@ def describe(path: str) -> Piece:
         raise InputError(path, cause, f"Download it again from {PUBLISHED_AT}")
     times = FIRST_HOUR + HOUR * np.arange(len(harmonics) + 24 * (len(harmonics) // 8760 + 1))
 
-    def read(_: list[str], rows: slice) -> dict[str, Array]:
+    def speed(rows: slice, sites: slice) -> Array:
         with netcdf.opened(path) as dataset:
-            values = netcdf.floats(dataset[residuals][:, rows]).T
-        root = coefficients[:, 0] + harmonics[rows] @ coefficients[:, 1:].T + scale * values
-        return {"speed": (np.maximum(root, 0) ** 2).astype(np.float32)}
+            root = netcdf.floats(dataset[residuals][sites, rows]) * scale[sites, None]
+        root += coefficients[sites, :1] + coefficients[sites, 1:] @ harmonics[rows].T
+        return np.square(np.maximum(root, 0, out=root), out=root).astype(np.float32).T
 
     sites = Sites(lon.astype(float), lat.astype(float))
     hours = times[~is_leap_day(times)][: len(harmonics)]
     return Piece(
-        path, "the authors' archive", sites, hours, ("speed",), read, False, attributes=attributes
+        path,
+        "the authors' archive",
+        sites,
+        hours,
+        ("speed",),
+        lambda _, rows: {"speed": speed(rows, slice(None))},
+        False,
+        attributes=attributes,
+        read_sites=lambda some: speed(slice(None), some),
     )
 
 

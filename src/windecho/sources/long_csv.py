@@ -1,83 +1,82 @@
-"""A CSV with a row for each time and site."""
+"""A table of readings, as text or Parquet: a row for each time and site, or a column a site."""
 
-from typing import Any
+from windecho.errors import InputError, Notes, listing
+from windecho.sources import site_table
+from windecho.sources.containers import Source
+from windecho.sources.description import Description, Offer
+from windecho.sources.options import Options, complete
+from windecho.sources.piece import Piece
+from windecho.sources.site_table import SiteTable
+from windecho.sources.tabular import header
+from windecho.sources.tabular.blocks import Rows
+from windecho.sources.tabular.clock import Clock
+from windecho.sources.tabular.header import Header
+from windecho.sources.tabular.layout import Layout
+from windecho.sources.tabular.loading import MOST_VALUES, Pass
+from windecho.sources.tabular.parquet import ParquetRows
+from windecho.text.decoding import text_blocks
 
-import numpy as np
-import pandas as pd
-
-from windecho.arrays import Array
-from windecho.errors import InputError
-from windecho.geometry import wrap
-from windecho.sources import units
-from windecho.sources.piece import Piece, Sites, near
-from windecho.sources.variables import COMMON_NAMES
-from windecho.text.tables import Table, name_and_unit
-
-MOST_VALUES = 500_000_000
-
-
-def _open(path: str, options: dict[str, Any]) -> Table:
-    def column(role: str) -> tuple[str, ...]:
-        if named := options["variables"][role]:
-            return (name_and_unit(named)[0],)
-        common = COMMON_NAMES.get(role, ())
-        return (*common, *(f"{name}{options['height']:g}{m}" for name in common for m in ("", "m")))
-
-    required = {role: column(role) for role in ("time", "site", "latitude", "longitude", "speed")}
-    return Table(
-        path, required, {role: column(role) for role in ("direction", "upper_speed")} | {"date": ()}
-    )
+__all__ = ["MOST_VALUES", "describe"]
+HEAD_BYTES = 2**18
 
 
-def _sites(table: Table) -> tuple[Sites, Array]:
-    names, first, site = np.unique(
-        table.text("site").astype(str), return_index=True, return_inverse=True
-    )
-    lon, lat = table.places()
-    table.require(
-        near(lon, lat, lon[first][site], lat[first][site], 0.01),
-        "this site was at another place in an earlier row",
-        "Give each place a name of its own",
-    )
-    return Sites(wrap(lon[first]), lat[first], names.astype(object)), site
+def _layout(found: Header, path: str, options: Options) -> Layout | None:
+    clock = Clock.find(found.titles, found.sample, options["variables"]["time"])
+    return Layout(found, path, options, clock) if clock else None
 
 
-def describe(path: str, options: dict[str, Any]) -> Piece:
-    table = _open(path, options)
-    sites, site = _sites(table)
-    in_two = "date" in table and table.columns["date"] != table.columns["time"]
-    in_two = (
-        in_two and len(table.text("time")[0]) <= len("00:00:00") and ":" in table.text("time")[0]
-    )
-    times, row = np.unique(
-        table.times("date", "time") if in_two else table.times("time"), return_inverse=True
-    )
-    if len(times) * len(sites.lon) > MOST_VALUES:
-        cause = f"{len(times):,} times at {len(sites.lon):,} sites are too many for one CSV"
-        raise InputError(path, cause, "Split it by site or by year, or convert it to NetCDF")
-    grids = {}
-    for role in ("speed", "direction", "upper_speed"):
-        if role not in table:
-            continue
-        factor = units.factor_for(role, table.unit(role) or "m/s", options["units"], path)
-        values = units.clean(
-            table.numbers(role, blanks=True), role, factor, options["missing_values"]
-        )
-        given = np.isfinite(values)
-        rows = pd.DataFrame({"row": row, "site": site, "value": values})
-        table.require(
-            ~given
-            | rows.duplicated()
-            | ~rows[given].duplicated(["row", "site"]).reindex(rows.index, fill_value=False),
-            f"this site has another {role} for the same time in an earlier row",
-            "Remove one of the two; if the clocks went back, give the times in UTC",
-        )
-        grids[role] = np.full((len(times), len(sites.lon)), np.nan, np.float32)
-        grids[role][row[given], site[given]] = values[given]
+def _header(source: Source, options: Options, sites: SiteTable | None) -> Header | None:
+    """The first line that heads a time and something of use; else the likeliest, to be told of."""
+    with source.open() as stream:
+        head = next(text_blocks(stream, source.path, HEAD_BYTES, warn=False), "")
+    lines, widest, timed = head.split("\n"), None, None
+    for found in header.possible(lines):
+        if layout := _layout(found, source.path, options):
+            # A title may hold the words time and wind, but no stamps come under it.
+            stamp = found.sample[layout.clock.date[0]]
+            if (any(map(str.isdigit, stamp)) or not found.rows) and layout.offers(sites):
+                return header.with_more_rows(found, lines)
+            timed = timed if timed and len(timed.titles) >= len(found.titles) else found
+        widest = widest if widest and len(widest.titles) >= len(found.titles) else found
+        if timed and len(found.preamble) > len(timed.preamble) + 100:
+            break
+    return timed or widest
 
-    def read(roles: list[str], rows: slice) -> dict[str, Array]:
-        return {role: grids[role][rows] for role in roles}
 
-    return Piece(
-        path, "CSV", sites, times, tuple(grids), read, upper_height=options["upper_height"]
-    )
+def _open(source: Source, options: Options, sites: SiteTable | None) -> Rows | Description:
+    if source.format == "parquet":
+        return ParquetRows(source)
+    try:
+        found = _header(source, options, sites)
+    except InputError as error:
+        if "known encoding" not in str(error):
+            raise
+        cause = "it is not NetCDF, GRIB, Zarr or Parquet, nor text in a known encoding"
+        return Description.of_nothing(source.path, cause, "Save a table as UTF-8 text")
+    if not found:
+        mend = "Start the table with a line such as time,site,latitude,longitude,speed"
+        return Description.of_nothing(source.path, "no header names a time and a wind", mend)
+    return Rows(source, found)
+
+
+def describe(path: str | Source, options: Options) -> Description:
+    source, options = path if isinstance(path, Source) else Source(path), complete(options)
+    sites = site_table.load(options["sites"])
+    rows = _open(source, options, sites)
+    if isinstance(rows, Description):
+        return rows
+    titles = rows.header.titles
+    if not (layout := _layout(rows.header, source.path, options)):
+        cause = f"no header names the column time, among {listing(titles)}"
+        return Description.of_nothing(source.path, cause, "Name it under input.variables.time")
+    if not rows.header.rows:
+        found = Description.of_nothing(source.path, "it has a header but no rows", "Add the rows")
+        found.names = tuple(titles)
+        return found
+
+    def load(chosen: dict[str, Offer], notes: Notes, feed: bool) -> list[Piece]:
+        kind = "Parquet" if source.format == "parquet" else "CSV"
+        return Pass(layout, rows, chosen, notes, feed).run(kind)
+
+    offers = layout.offers(sites, rows)
+    return Description(source.path, offers, load, tuple(titles), stations=True, tabular=True)

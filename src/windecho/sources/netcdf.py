@@ -1,6 +1,7 @@
 """Opening NetCDF files that may be damaged, and decoding their values and times."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -56,6 +57,12 @@ def attribute(holder: Any, name: str) -> str:
     return str(holder.getncattr(name)).strip() if name in holder.ncattrs() else ""
 
 
+def numbers(holder: Any, name: str) -> Array:
+    """The numbers in an attribute, be it an array or a text."""
+    found = re.findall(r"-?\d+(?:\.\d*)?(?:e[+-]?\d+)?", attribute(holder, name))
+    return np.array(found, float)
+
+
 def floats(values: Any) -> Array:
     """Values as the library unpacked them, with NaN where it masked them."""
     values = np.asanyarray(values)
@@ -83,12 +90,44 @@ def decode_times(variable: Any, units: str, path: str) -> tuple[Array, bool]:
     if not len(values) or not np.isfinite(values).all():
         raise InputError(path, "its times are missing, in whole or in part", COPY_AGAIN)
     try:
-        dates = cftime.num2date(values.astype(float), units, calendar)
-        stamps = np.array([date.isoformat() for date in dates], "M8[us]")
+        seconds, unit = _seconds(values.astype(float), units, calendar, leap_days)
     except (ValueError, OverflowError):
         cause = f"its times, in {units!r}, cannot be read"
         raise InputError(path, cause, "Give them units such as `hours since 2019-01-01`") from None
-    return (stamps + np.timedelta64(500, "ms")).astype("M8[s]"), leap_days
+    if values.dtype == np.float32:
+        seconds = _sharpened(seconds, unit * float(np.spacing(np.abs(values).max())), path)
+    return np.floor(seconds + 0.5).astype(np.int64).astype("M8[s]"), leap_days
+
+
+def _seconds(values: Array, units: str, calendar: str, leap_days: bool) -> tuple[Array, float]:
+    """Seconds since 1970, and the seconds in one unit."""
+    # cftime passes over an offset that is not written as +hh:mm.
+    units = re.sub(
+        r"(:\d\d(?:\.\d*)?) *(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?$",
+        lambda m: f"{m[1]} {m[2]}{int(m[3]):02}:{m[4] or '00'}",
+        units,
+    )
+    first, later = cftime.num2date(values[0] + np.array([0, 1e3]), units, calendar)
+    unit = (later - first).total_seconds() / 1e3
+    dates = [first] if leap_days else cftime.num2date(values, units, calendar)
+    seconds = np.array([date.isoformat() for date in dates], "M8[us]").astype(np.int64) / 1e6
+    return (seconds + (values - values[0]) * unit if leap_days else seconds), unit
+
+
+def _sharpened(seconds: Array, blur: float, path: str) -> Array:
+    """Times that single precision has moved by up to half of `blur`, put back on their steps."""
+    gaps = np.diff(np.unique(seconds))
+    if blur < 2 or not len(gaps) or (np.ptp(gaps) == 0 and len(gaps) + 1 == len(seconds)):
+        return seconds
+    for step in (3600, 1800, 900, 600, 300, 60):
+        snapped = np.round(seconds / step) * step
+        apart = len(np.unique(snapped)) == len(seconds)
+        if step > blur and apart and np.abs(snapped - seconds).max() <= blur / 2 + 1:
+            return snapped
+    if blur < 0.1 * np.median(gaps):
+        return seconds
+    cause = f"its times are stored in single precision, which blurs them by {blur:.0f} s"
+    raise InputError(path, cause, "Write them again as whole numbers, or in double precision")
 
 
 def provenance(dataset: Any) -> dict[str, str]:

@@ -1,14 +1,16 @@
 """Laying files over one another: the first valid value, in order of precedence, wins."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from windecho.arrays import Array
 from windecho.errors import InputError
 from windecho.sources.piece import Piece
 
 SAME_WIND = 0.01  # m/s, which packing may change
+MOST_CONFLICTS = 0.05  # the share of values that may be given twice, differently, and become gaps
 
 
 def precedence(piece: Piece) -> tuple:
@@ -25,6 +27,7 @@ class Part:
     own_rows: Array
     rows: Array
     columns: Array | None
+    rank: tuple = ()  # the lower wins; between equals, nothing says which is right
 
     def within(self, rows: range) -> "Part":
         inside = (self.rows >= rows.start) & (self.rows < rows.stop)
@@ -35,43 +38,79 @@ class Part:
         return self.piece.times[self.own_rows]
 
     def read(self, roles: set[str]) -> dict[str, Array]:
-        first, last = self.own_rows[[0, -1]]
-        values = self.piece.read(sorted(roles & set(self.piece.roles)), slice(first, last + 1))
-        if last - first + 1 == len(self.own_rows):
-            return values
-        return {role: block[self.own_rows - first] for role, block in values.items()}
+        """Rows that lie far apart, as the first steps of many runs do, are read apart."""
+        wanted, far = (
+            sorted(roles & set(self.piece.roles)),
+            max(1, 2**20 // len(self.piece.sites.lon)),
+        )
+        parts = []
+        for rows in np.split(self.own_rows, np.flatnonzero(np.diff(self.own_rows) > far) + 1):
+            values = self.piece.read(wanted, slice(int(rows[0]), int(rows[-1]) + 1))
+            whole = rows[-1] - rows[0] + 1 == len(rows)
+            parts.append(values if whole else {r: v[rows - rows[0]] for r, v in values.items()})
+        if len(parts) == 1:
+            return parts[0]
+        return {role: np.concatenate([part[role] for part in parts]) for role in wanted}
 
 
+@dataclass
 class Layers:
     """One role's values (sample, site), to which parts are added in order of precedence."""
 
-    def __init__(self, samples: int, sites: int) -> None:
-        self.values = np.full((samples, sites), np.nan, np.float32)
-        self.repeated = np.zeros(samples, bool)
-        self._written = np.zeros(samples, bool)
-        self._previous: Piece | None = None
+    samples: int
+    sites: int
+    feed: bool = False
+    # For each file that lost: a file that won, and the samples at which the two differ.
+    overruled: list[tuple[str, str, Array]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.values = np.full((self.samples, self.sites), np.nan, np.float32)
+        self.repeated = np.zeros(self.samples, bool)
+        self.voided: list[tuple[Array, Array]] = []
+        self._writer = np.full(self.samples, -1)
+        self._parts: list[Part] = []
 
     def add(self, part: Part, samples: Array, block: Array) -> None:
-        distinct = (np.diff(samples) > 0).all()
-        if part.columns is None and distinct and not self._written[samples].any():
-            self.values[samples] = block
-        else:
-            self._fill_in(part, samples, block)
-        self._written[samples] = True
-        self._previous = part.piece
+        self._parts.append(part)
+        left = np.arange(len(samples))[:: -1 if self.feed else 1]
+        while len(left):
+            # A file may hold a time twice; each turn takes one row for each time.
+            again = pd.Index(samples[left]).duplicated()
+            whole = len(left) == len(samples) and not again.any() and not self.feed
+            self._fill_in(part, samples[left[~again]], block if whole else block[left[~again]])
+            left = left[again]
 
-    def _fill_in(self, part: Part, samples: Array, block: Array) -> None:
-        columns = slice(None) if part.columns is None else part.columns
-        rival = self._previous
-        tied = rival is not None and precedence(rival) == precedence(part.piece)
-        for sample, new in zip(samples, block, strict=True):
-            old = self.values[sample, columns]
-            self.repeated[sample] |= (np.isfinite(old) & np.isfinite(new)).any()
-            if rival and tied and (np.abs(old - new) > SAME_WIND).any():
-                raise InputError(
-                    part.piece.path,
-                    f"it covers the same hours and sites as {rival.path} with other values, "
-                    "and neither began first",
-                    "Leave one of them out of input.files",
-                )
-            self.values[sample, columns] = np.where(np.isfinite(old), old, new)
+    def _fill_in(self, part: Part, samples: Array, new: Array) -> None:
+        where = samples if part.columns is None else np.ix_(samples, part.columns)
+        if (self._writer[samples] >= 0).any():
+            old = self.values[where]
+            self.repeated[samples] |= (np.isfinite(old) & np.isfinite(new)).any(axis=1)
+            differ = np.abs(old - new) > SAME_WIND + 1e-5 * np.abs(old)
+            if differ.any():
+                self._disagree(part, samples, differ)
+            new = np.where(np.isfinite(old), old, new)
+        self.values[where] = new
+        self._writer[samples] = len(self._parts) - 1
+
+    def _disagree(self, part: Part, samples: Array, differ: Array) -> None:
+        rows, columns = np.nonzero(differ)
+        rival = self._parts[self._writer[samples[rows[0]]]]
+        if self.feed or rival.rank != part.rank or (part.piece.run_starts and rival is part):
+            self.overruled.append((part.piece.path, rival.piece.path, samples[np.unique(rows)]))
+        elif len(rows) > max(MOST_CONFLICTS * len(part.rows) * differ.shape[1], rival is part):
+            other = "itself" if rival is part else rival.piece.path
+            raise InputError(
+                part.piece.path,
+                f"it covers the same hours and sites as {other} with other values, "
+                "and neither began first",
+                "Leave one of them out of input.files",
+            )
+        else:
+            self.voided.append(
+                (samples[rows], columns if part.columns is None else part.columns[columns])
+            )
+
+    def finish(self) -> Array:
+        for cells in self.voided:
+            self.values[cells] = np.nan
+        return self.values

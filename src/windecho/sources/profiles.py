@@ -14,14 +14,14 @@ Profiles = tuple[Array, Array, Array]  # times; then speeds and heights as (time
 
 
 def from_levels(record: Record, sites: Array, wanted: Array) -> Profiles | None:
-    parts = [part for part in record.parts if part.piece.has_levels]
+    parts = [part for part in record.parts if part.piece.has_levels and part.columns is None]
     stamps = [record.axis.times[part.rows] for part in parts]
     chosen = _sample_days(np.intersect1d(np.concatenate([wanted[:0], *stamps]), wanted))
     found = []
     for part, times in progress(list(zip(parts, stamps, strict=True)), "model levels"):
         if (taken := np.isin(times, chosen)).any():
             profiles = wrf.level_profiles(
-                part.piece.path, part.own_rows[taken], record.cells[sites]
+                part.piece.unpacked or part.piece.path, part.own_rows[taken], record.cells[sites]
             )
             found.append((times[taken], *profiles))
     if not found:

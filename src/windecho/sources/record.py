@@ -1,111 +1,129 @@
 """Many files as one record, read a block of time at a time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from windecho.arrays import Array, cut
-from windecho.errors import InputError, Notes
-from windecho.progress import progress
-from windecho.sources import cf, long_csv, netcdf, region, wrf
-from windecho.sources.overlaps import Layers, Part, precedence
-from windecho.sources.piece import MAIN_ROLES, Piece, place_names
-from windecho.sources.site_union import unite
-from windecho.sources.time_axis import build_axis
-from windecho.timeline import HOUR, is_leap_day
+from windecho.arrays import Array, blocks, cut, spread_evenly
+from windecho.errors import InputError, Notes, listing
+from windecho.sources import capacity, plausibility, units, vectors
+from windecho.sources.adapters import describe_files
+from windecho.sources.arrangement import MOST_SITES, Arrangement
+from windecho.sources.description import Description
+from windecho.sources.intake import Intake
+from windecho.sources.options import complete
+from windecho.sources.overlaps import Layers
+from windecho.sources.piece import (
+    GRID_ROLES,
+    UPPER_ROLES,
+    WIND_ROLES,
+    Piece,
+    place_names,
+    wanted_height,
+)
+from windecho.timeline import is_leap_day
 
-MOST_SITES = 2_000_000
-
-
-def _describe(path: str, options: dict[str, Any]) -> Piece:
-    """A file through the adapter that its contents call for."""
-    if not netcdf.is_netcdf(path):
-        return long_csv.describe(path, options)
-    with netcdf.opened(path) as dataset:
-        raw_wrf = wrf.is_wrf(dataset) and not options["variables"]["speed"]
-        try:
-            return (wrf if raw_wrf else cf).describe(dataset, path, options)
-        except InputError:
-            raise
-        except (ValueError, TypeError, LookupError) as error:
-            mend = "Give numeric wind, times and coordinates, laid out as docs/data.md says"
-            raise InputError(path, f"its layout is not understood ({error})", mend) from None
-
-
-def describe_files(paths: list[str], options: dict[str, Any]) -> list[Piece]:
-    pieces: list[Piece] = []
-    for path in progress(paths, "reading headers"):
-        piece = _describe(path, options)
-        if pieces and piece.sites.names is None and piece.sites.same_places(pieces[-1].sites):
-            # Tens of thousands of files share one copy of their grid.
-            shared = pieces[-1].sites
-            if piece.kind == pieces[-1].kind and (
-                shared.land is not None or piece.sites.land is None
-            ):
-                piece.sites = shared
-        pieces.append(piece)
-    return pieces
-
-
-def _past_spin_up(piece: Piece, hours: float) -> Array:
-    if not (hours and piece.run_starts):
-        return np.arange(len(piece.times))
-    return np.flatnonzero((piece.times - piece.run_starts[0]) / HOUR >= hours - 1 / 60)
+__all__ = ["MOST_SITES", "Record", "describe_files"]
 
 
 class Record:
-    def __init__(self, pieces: list[Piece], options: dict[str, Any], area: dict[str, Any]) -> None:
-        pieces = sorted(pieces, key=precedence)
-        self.notes = Notes()
-        others = f" and {len(pieces) - 1} more" if len(pieces) > 1 else ""
-        self.source = pieces[0].path + others
-        self._all_sites, columns = unite(pieces)
-        self.cells = region.select(self._all_sites, area, self.source)
-        if len(self.cells) > MOST_SITES:
-            cause = f"it has {len(self.cells):,} sites, and the limit is {MOST_SITES:,}"
-            raise InputError(self.source, cause, "Cut it down with `region`")
-        kept = [_past_spin_up(piece, options["spin_up_hours"]) for piece in pieces]
-        stamps = np.concatenate(
-            [piece.times[rows] for piece, rows in zip(pieces, kept, strict=True)]
-        )
-        if not len(stamps):
-            raise InputError(self.source, "every hour is spin-up", "Lower input.spin_up_hours")
-        self.spin_up_steps = sum(len(piece.times) for piece in pieces) - len(stamps)
-        if self.spin_up_steps:
-            self.notes.add(f"{self.spin_up_steps:,} time steps were dropped as spin-up.")
-        self.axis = build_axis(pieces, stamps, options["average_to_hours"], self.source)
-        self.parts = [
-            Part(piece, rows, self.axis.rows(piece.times[rows]), own)
-            for piece, rows, own in zip(pieces, kept, columns, strict=True)
-            if len(rows)
-        ]
-        self._spans = np.array([[part.rows.min(), part.rows.max()] for part in self.parts])
-        self.roles = {role for piece in pieces for role in piece.roles}
-        self.has_vector = bool({"eastward", "direction"} & self.roles)
-        self.repeated = np.zeros(len(self.axis.times), bool)
-        self._check_roles()
+    """With `feed`, the files are a live feed: the later one wins, and little is refused."""
 
-    def _check_roles(self) -> None:
-        held = {role: np.zeros(len(self.axis.times), bool) for role in MAIN_ROLES}
+    def __init__(
+        self,
+        pieces: Sequence[Description | Piece],
+        options: dict[str, Any],
+        area: dict[str, Any],
+        feed: bool = False,
+    ) -> None:
+        self.options, self.feed, self.notes = complete(options), feed, Notes()
+        self.target = self.options["target"]
+        files = [file for file in pieces if isinstance(file, Description)]
+        self.intake = Intake(files, self.options, self.notes, feed) if files else None
+        ready = [piece for piece in pieces if isinstance(piece, Piece)]
+        ready += self.intake.pieces if self.intake else []
+        laid = Arrangement(ready, self.options, area, self.notes, feed)
+        self.source, self.kind, self.spin_up_steps = laid.source, laid.kind, laid.spin_up_steps
+        self._all_sites, self.cells, self.axis, self.parts = (
+            laid.sites,
+            laid.cells,
+            laid.axis,
+            laid.parts,
+        )
+        self._spans = np.array([[part.rows.min(), part.rows.max()] for part in self.parts])
+        self.roles = {role for part in self.parts for role in part.piece.roles}
+        self.has_vector = vectors.has_vector(self.roles)
+        self.repeated = np.zeros(len(self.axis.times), bool)
+        self.voided = np.zeros(len(self.axis.times), bool)
+        self.stamped = self._stamped()
+        self._check_what_is_absent()
+        self.height = self.intake.choice.height if self.intake else wanted_height(self.options)
+        self.height_stated = self.intake.choice.stated if self.intake else True
+        self.capacity: Array | None = None
+        self._settle_units()
+
+    @property
+    def covariates(self) -> dict[str, str]:
+        """The user's name for each covariate's role."""
+        return {f"covariate_{i}": name for i, name in enumerate(self.options["covariates"])}
+
+    def _stamped(self) -> Array:
+        """The rising rows for which some file has the target. Half a wind is refused."""
+        held = {role: np.zeros(len(self.axis.times), bool) for role in (*WIND_ROLES, "power")}
         for part in self.parts:
             for role in held.keys() & part.piece.roles:
                 held[role][part.rows] = True
-        whole = held["speed"] | (held["eastward"] & held["northward"])
-        for part in self.parts:
-            main = held.keys() & part.piece.roles
-            if (main or not whole.any()) and not whole[part.rows].all():
+        if self.target == "power":
+            return np.flatnonzero(held["power"])
+        pairs = (held["eastward"] & held["northward"]) | (held["along_x"] & held["along_y"])
+        whole, plain = held["speed"] | pairs, {grid: role for role, grid in GRID_ROLES.items()}
+        for part in [] if self.feed and whole.any() else self.parts:
+            main = sorted(plain.get(role, role) for role in part.piece.roles if role in WIND_ROLES)
+            if main and not whole[part.rows].all():
                 when = self.axis.times[part.rows[whole[part.rows].argmin()]]
                 raise InputError(
                     part.piece.path,
-                    f"for {when} there is only {' and '.join(sorted(main or part.piece.roles))} "
-                    "wind, and no speed can be had",
+                    f"for {when} there is only {' and '.join(main)} wind, and no speed can be had",
                     "Add the file with the rest of the wind (U goes with V) to input.files",
                 )
-        if absent := int((~whole & ~is_leap_day(self.axis.times)).sum()):
-            first = self.axis.times[whole.argmin()]
+        return np.flatnonzero(whole)
+
+    def _check_what_is_absent(self) -> None:
+        absent = ~is_leap_day(self.axis.times)
+        absent[self.stamped] = False
+        if absent.any():
+            first = self.axis.times[absent.argmax()]
             self.notes.add(
-                f"{absent:,} time steps, the first at {first}, are in no file: they are gaps."
+                f"{absent.sum():,} time steps, the first at {first}, are in no file: they are gaps."
             )
+        for found in self.intake.conversions if self.intake and not self.feed else []:
+            if found.role in self.covariates and found.role not in self.roles:
+                cause = f"{found.offer.name} shares no site or no time with the {self.target}"
+                raise InputError(
+                    found.path, cause, "Check its sites' names and places, and its times"
+                )
+
+    def _settle_units(self) -> None:
+        """`units` has each role that `read` gives; `assumed` those whose unit nothing states."""
+        wind = ("speed", "eastward", "northward")[: 3 if self.has_vector else 1]
+        self.units = dict.fromkeys(wind if vectors.has_speed(self.roles) else (), "m s-1")
+        conversions = self.intake.conversions if self.intake else []
+        self.assumed = {found.role for found in conversions if found.assumed}
+        for role in (role for role in ("power", *self.covariates) if role in self.roles):
+            own = sorted((c for c in conversions if c.role == role), key=lambda c: c.assumed)
+            self.units[role] = next((found.unit for found in own if found.unit), "")
+        if self.intake and self.target == "power":
+            first = next(found for found in conversions if found.role == "power")
+            limits = capacity.given(
+                self.options["capacity"], self.intake.table, self.sites["site"], first
+            )
+            sample = np.empty((0, len(limits))) if self.feed else self.sample()["power"]
+            if first.assumed and not (limits > 1).any() and capacity.looks_like_shares(sample):
+                self.units["power"] = units.SHARE
+            limits = np.ones(len(limits)) if self.units["power"] == units.SHARE else limits
+            capacity.check(sample, limits, self.units["power"], self.source, self.notes)
+            self.capacity = limits
 
     @property
     def sites(self) -> dict[str, Array]:
@@ -130,7 +148,7 @@ class Record:
         samples, averaged = self.axis.times[cut(rows)], self.axis.averaged
         if averaged:
             samples = np.unique(np.concatenate([samples[:0], *(part.stamps for part in parts)]))
-        layers = {role: Layers(len(samples), len(self._all_sites.lon)) for role in roles}
+        layers = {role: Layers(len(samples), len(self._all_sites.lon), self.feed) for role in roles}
         for part in parts:
             where = np.searchsorted(samples, part.stamps) if averaged else part.rows - rows.start
             for role, block in part.read(roles).items():
@@ -138,42 +156,44 @@ class Record:
         sample_rows = self.axis.rows(samples)
         for layer in layers.values():
             self.repeated[sample_rows[layer.repeated]] = True
+            for voided, _ in layer.voided:
+                self.voided[sample_rows[voided]] = True
+            for loser, winner, at in layer.overruled if self.feed else []:
+                self.notes.add(
+                    f"{winner} and {loser} disagree at {listing(samples[at], 3)}; the later, "
+                    f"{winner}, was taken."
+                )
         cells = self.cells if len(self.cells) < len(self._all_sites.lon) else slice(None)
-        return {role: layer.values[:, cells] for role, layer in layers.items()}, sample_rows
+        return {role: layer.finish()[:, cells] for role, layer in layers.items()}, sample_rows
 
     def read(self, rows: range, upper: bool = False) -> dict[str, Array]:
-        """`speed`, and the vector if there is one, as (time, site): near the surface or `upper`."""
-        prefix = "upper_" if upper else ""
-        raw, sample_rows = self._gather(rows, {prefix + role for role in MAIN_ROLES} & self.roles)
-        wind = _speed_and_vector(
-            {role.removeprefix(prefix): values for role, values in raw.items()}
+        """Each role in `units` as (time, site); or the wind at the `upper` height."""
+        roles = {role for role in self.roles if (role in UPPER_ROLES) == upper}
+        raw, sample_rows = self._gather(rows, roles)
+        angles = self._all_sites.rotation
+        found = vectors.complete(
+            {role.removeprefix("upper_"): values for role, values in raw.items()},
+            None if angles is None else angles[self.cells],
         )
-        if self._all_sites.rotation is not None and "eastward" in wind:
-            angle = self._all_sites.rotation[self.cells]
-            x, y, cos, sin = wind["eastward"], wind["northward"], np.cos(angle), np.sin(angle)
-            wind |= {"eastward": x * cos - y * sin, "northward": x * sin + y * cos}
+        if self.capacity is not None and "power" in found and not self.feed:
+            low, high = (bound * self.capacity for bound in capacity.BEYOND_DOUBT)
+            found["power"][(found["power"] < low) | (found["power"] > high)] = np.nan
         if self.axis.averaged:
-            wind = {
-                role: _means(values, sample_rows - rows.start, len(rows))
-                for role, values in wind.items()
-            }
-        return wind
+            own = sample_rows - rows.start
+            found = {role: _means(values, own, len(rows)) for role, values in found.items()}
+        if self.feed:
+            self.judge()
+        return found
 
+    def sample(self, values: int = 8_000_000) -> dict[str, Array]:
+        """What `read` gives for a few spans spread over the record, or for all of a small one."""
+        spans = blocks(range(len(self.axis.times)), max(1, values // 8 // self.cells_read))
+        parts = [self.read(spans[index]) for index in spread_evenly(len(spans), 8)]
+        return {role: np.concatenate([part[role] for part in parts]) for role in parts[0]}
 
-def _speed_and_vector(raw: dict[str, Array]) -> dict[str, Array]:
-    """Each from the other, wherever the files give only one."""
-    wind = {role: values for role, values in raw.items() if role != "direction"}
-
-    def supply(role: str, values: Array) -> None:
-        wind[role] = np.where(np.isnan(wind[role]), values, wind[role]) if role in wind else values
-
-    if "eastward" in raw and "northward" in raw:
-        supply("speed", np.sqrt(np.square(raw["eastward"]) + np.square(raw["northward"])))
-    if "direction" in raw:
-        angle = np.radians(np.where(wind["speed"] == 0, 0, raw["direction"]))
-        supply("eastward", -wind["speed"] * np.sin(angle))
-        supply("northward", -wind["speed"] * np.cos(angle))
-    return wind
+    def judge(self) -> None:
+        """Refuses, or warns of, values read so far that do not suit their unit."""
+        plausibility.judge(self.intake.conversions if self.intake else [], self.notes, self.feed)
 
 
 def _means(values: Array, rows: Array, count: int) -> Array:

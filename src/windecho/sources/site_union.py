@@ -1,12 +1,15 @@
 """One list of sites from those of many files."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from windecho.arrays import Array
-from windecho.errors import InputError
-from windecho.sources.piece import Piece, Sites, near
+from windecho.errors import InputError, Notes, listing
+from windecho.sources.piece import Piece, Sites, near, spelling
+
+SAME_PLACE = 0.01  # degrees
 
 
 def _one_grid(pieces: list[Piece]) -> Sites:
@@ -20,39 +23,86 @@ def _one_grid(pieces: list[Piece]) -> Sites:
                 "Narrow input.files to one fixed domain, as wrfout_d02_* does",
             )
     land = next((piece.sites.land for piece in pieces if piece.sites.land is not None), None)
-    return replace(first.sites, land=land)
+    angles = next((piece.sites.rotation for piece in pieces if "along_x" in piece.roles), None)
+    return replace(first.sites, land=land, rotation=angles)
 
 
-def _stations(pieces: list[Piece]) -> tuple[Sites, list[Array | None]]:
-    known: dict[str, tuple[float, float, str, str]] = {}
-    lists = []
-    for piece in pieces:
+class _Stations:
+    """The stations of all files so far, by name."""
+
+    def __init__(self, notes: Notes, feed: bool) -> None:
+        self.known: dict[str, tuple[float, float, str, float, str]] = {}
+        self._spellings: dict[str, str] = {}
+        self._anonymous: list[str] = []
+        self._notes, self._feed = notes, feed
+
+    def _is_at(self, name: str, lon: float, lat: float) -> bool:
+        return bool(near(*self.known[name][:2], lon, lat, SAME_PLACE))
+
+    def _known_as(self, name: str, lon: float, lat: float, anonymous: bool, taken: set[str]) -> str:
+        """An earlier file's name for this station, if there is one."""
+        if name in self.known:
+            return name
+        others = self._anonymous if anonymous else [self._spellings.get(spelling(name), "")]
+        for other in others:
+            if other and other not in taken and self._is_at(other, lon, lat):
+                if not anonymous:
+                    self._notes.add(f"Two spellings were taken as one site: {name} is {other}.")
+                return other
+        return name
+
+    def add(self, piece: Piece) -> list[str]:
         sites = piece.sites
         assert sites.names is not None
-        # Sites that share a name within a file stay apart, numbered in the file's order.
-        seen: dict[str, int] = {}
-        names = []
-        for index, name in enumerate(sites.names):
-            seen[name] = seen.get(name, 0) + 1
-            names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-            label = names[-1] if sites.labels is None else sites.labels[index]
-            lon, lat, _, path = known.setdefault(
-                names[-1], (sites.lon[index], sites.lat[index], label, piece.path)
-            )
-            if not near(np.array(lon), np.array(lat), sites.lon[index], sites.lat[index], 0.01):
-                cause = f"site {name} is at another place in {path}"
+        seen: Counter[str] = Counter()
+        names, taken = [], set(sites.names)
+        for index, given in enumerate(sites.names):
+            # Sites that share a name within a file stay apart, numbered in the file's order.
+            seen[given] += 1
+            lon, lat = sites.lon[index], sites.lat[index]
+            name = given if seen[given] == 1 else f"{given} ({seen[given]})"
+            name = self._known_as(name, lon, lat, sites.anonymous, taken)
+            label = name if sites.labels is None else sites.labels[index]
+            angle = 0 if sites.rotation is None else sites.rotation[index]
+            path = self.known.setdefault(name, (lon, lat, label, angle, piece.path))[-1]
+            if not self._feed and not self._is_at(name, lon, lat):
+                cause = f"site {given} is at another place in {path}"
                 raise InputError(piece.path, cause, "Give each place a name of its own")
-        lists.append(names)
-    order = lists[0] if all(names == lists[0] for names in lists) else sorted(known)
+            names.append(name)
+            taken.add(name)
+        self._spellings |= {spelling(name): name for name in names}
+        # A large set of points is a grid in all but name, and its files agree to the digit.
+        if sites.anonymous and len(names) < 50:
+            self._anonymous = list(dict.fromkeys([*self._anonymous, *names]))
+        return names
+
+
+def _stations(pieces: list[Piece], notes: Notes, feed: bool) -> tuple[Sites, list[Array | None]]:
+    stations = _Stations(notes, feed)
+    lists = [stations.add(piece) for piece in pieces]
+    order = lists[0] if all(names == lists[0] for names in lists) else sorted(stations.known)
     column = {name: index for index, name in enumerate(order)}
-    lons, lats, labels, _ = zip(*(known[name] for name in order), strict=True)
-    union = Sites(np.array(lons), np.array(lats), np.array(order, object), np.array(labels, object))
+    lons, lats, labels, angles, _ = zip(*(stations.known[name] for name in order), strict=True)
+    at_one_place: dict[tuple[float, float], list[str]] = {}
+    for name, lon, lat in zip(order, lons, lats, strict=True):
+        at_one_place.setdefault((round(lon, 5), round(lat, 5)), []).append(name)
+    if twins := [" and ".join(names) for names in at_one_place.values() if len(names) > 1]:
+        notes.add(f"These sites have one place, and were kept apart: {listing(twins)}.")
+    union = Sites(
+        np.array(lons),
+        np.array(lats),
+        np.array(order, object),
+        np.array(labels, object),
+        rotation=np.array(angles, np.float32),
+    )
     return union, [
         None if names == order else np.array([column[n] for n in names]) for names in lists
     ]
 
 
-def unite(pieces: list[Piece]) -> tuple[Sites, list[Array | None]]:
+def unite(
+    pieces: list[Piece], notes: Notes | None = None, feed: bool = False
+) -> tuple[Sites, list[Array | None]]:
     """All sites, and each piece's columns among them: None if it has them all, in order."""
     kinds = {(piece.sites.names is None, piece.kind == "WRF"): piece for piece in pieces}
     if len(kinds) > 1:
@@ -61,4 +111,4 @@ def unite(pieces: list[Piece]) -> tuple[Sites, list[Array | None]]:
         raise InputError(other.path, cause, "Narrow input.files to one kind of source")
     if pieces[0].sites.names is None:
         return _one_grid(pieces), [None] * len(pieces)
-    return _stations(pieces)
+    return _stations(pieces, Notes() if notes is None else notes, feed)

@@ -1,6 +1,8 @@
 """wind.nc: the record in one file, chunked to be read by sites or by time."""
 
+import json
 import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +15,35 @@ from windecho.arrays import Array, blocks, cut
 from windecho.errors import InputError, listing
 from windecho.files import PathLike, atomic
 from windecho.progress import progress
-from windecho.sources.piece import wanted_height
+from windecho.sources import account
 from windecho.sources.record import Record
-from windecho.wind import FORMAT_VERSION, KIND, SITE_CHUNK, VARIABLES, site_coordinates
+from windecho.wind import KIND, SITE_CHUNK, VARIABLES, site_coordinates, variable_of, version_for
 
 BLOCK_VALUES = 16_000_000
+Block = tuple[str, slice, slice, Array]  # a role, its rows and sites, and their values
 
 
-class _Tally:
+class Tally:
     """What ingest learns of each site as the record streams by."""
 
-    def __init__(self, sites: int) -> None:
-        self.steps = 0
+    def __init__(self, steps: int, sites: int) -> None:
+        self._held = np.zeros(steps, bool)
         self.valid = np.zeros(sites, int)
         self.lowest, self.highest = np.full(sites, np.inf), np.full(sites, -np.inf)
 
-    def add(self, speed: Array) -> None:
-        present = np.isfinite(speed)
-        self.steps += int(present.any(axis=1).sum())
-        self.valid += present.sum(axis=0)
-        self.lowest = np.fmin(self.lowest, np.fmin.reduce(speed))
-        self.highest = np.fmax(self.highest, np.fmax.reduce(speed))
+    @property
+    def steps(self) -> int:
+        return int(self._held.sum())
+
+    def add(self, values: Array, rows: slice = slice(None), sites: slice = slice(None)) -> None:
+        present = np.isfinite(values)
+        self._held[rows] |= present.any(axis=1)
+        self.valid[sites] += present.sum(axis=0)
+        self.lowest[sites] = np.fmin(self.lowest[sites], np.fmin.reduce(values))
+        self.highest[sites] = np.fmax(self.highest[sites], np.fmax.reduce(values))
 
 
-def _usable(tally: _Tally, record: Record, max_missing: float) -> Array:
+def usable_sites(tally: Tally, record: Record, max_missing: float) -> Array:
     """Which sites stay. The others are named in the record's notes."""
     gappy = (tally.valid < (1 - max_missing) * tally.steps) | (tally.valid == 0)
     # A few equal values are chance, a day of them is a stuck instrument.
@@ -54,51 +61,96 @@ def _usable(tally: _Tally, record: Record, max_missing: float) -> Array:
     if missing := int((tally.steps - tally.valid[usable]).sum()):
         share = missing / tally.steps / usable.sum()
         record.notes.add(
-            f"{missing:,} values ({share:.1%}) are missing or cannot be wind; none of them is "
-            "scored."
+            f"{missing:,} values ({share:.1%}) are missing or cannot be {record.target}; "
+            "none of them is scored."
         )
     return usable
 
 
-def _write(record: Record, kept: Array, path: Path) -> _Tally:
-    times, sites = record.axis.times, {name: values[kept] for name, values in record.sites.items()}
-    encoding = {"time": {"units": "seconds since 1970-01-01", "dtype": "int64"}}
-    xr.Dataset(coords={"time": times, **site_coordinates(sites)}).to_netcdf(
-        path, engine="netcdf4", encoding=encoding
-    )
-    count = len(sites["lon"])
-    length = int(np.clip(BLOCK_VALUES // record.cells_read, 1, min(2048, len(times))))
-    tally = _Tally(count)
+def target_role(record: Record) -> str:
+    return "power" if record.target == "power" else "speed"
+
+
+def _meaning(record: Record, role: str) -> dict[str, str]:
+    if role in VARIABLES:
+        return {"standard_name": VARIABLES[role], "coordinates": "height lat lon name"}
+    name = record.covariates.get(role, "measured power")
+    return {"long_name": name, "coordinates": "lat lon name"}
+
+
+def _lay_out(record: Record, kept: Array, path: Path) -> None:
+    sites = {name: values[kept] for name, values in record.sites.items()}
+    time = ("time", record.axis.times, {"standard_name": "time", "axis": "T"})
+    frame = xr.Dataset(coords={"time": time, **site_coordinates(sites)})
+    if "speed" in record.units:
+        meaning = {"standard_name": "height", "units": "m", "positive": "up"}
+        frame.coords["height"] = ((), float(record.height), meaning)
+    encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in frame.coords}
+    encoding["time"] = {"units": "seconds since 1970-01-01", "dtype": "int64"}
+    frame.to_netcdf(path, engine="netcdf4", encoding=encoding)
     with netCDF4.Dataset(path, "a") as store:
         store.delncattr("coordinates")
-        for name in list(VARIABLES.values())[: 3 if record.has_vector else 1]:
+        if record.capacity is not None:
+            capacity = store.createVariable("capacity", "f8", ("site",), fill_value=np.nan)
+            meaning = {"long_name": "capacity", "units": record.units["power"]}
+            capacity.setncatts(meaning | {"coordinates": "lat lon name"})
+            capacity[:] = record.capacity[kept]
+
+
+def _by_time(record: Record, kept: Array, length: int) -> Iterator[Block]:
+    for rows in progress(blocks(range(len(record.axis.times)), length), "ingest"):
+        for role, values in record.read(rows).items():
+            yield role, cut(rows), slice(None), values if kept.all() else values[:, kept]
+
+
+def _by_sites(read: Callable[[slice], Array], cells: Array) -> Iterator[Block]:
+    """For a file stored site by site, which reading by time would go through many times over."""
+    for sites in progress(blocks(range(len(cells)), SITE_CHUNK), "ingest"):
+        own = cells[cut(sites)]
+        spans = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
+        parts = [read(slice(span[0], span[-1] + 1)) for span in spans]
+        yield "speed", slice(None), cut(sites), np.hstack(parts) if len(parts) > 1 else parts[0]
+
+
+def _write(record: Record, kept: Array, path: Path) -> Tally:
+    _lay_out(record, kept, path)
+    steps, count = len(record.axis.times), int(kept.sum())
+    at_once = 3 * BLOCK_VALUES // max(3, len(record.units)) // record.cells_read
+    length = int(np.clip(at_once, 1, min(2048, steps)))
+    by_sites = record.parts[0].piece.read_sites if len(record.parts) == 1 else None
+    tally = Tally(steps, count)
+    with netCDF4.Dataset(path, "a") as store:
+        for role, unit in record.units.items():
             chunks = (length, min(count, SITE_CHUNK))
             variable = store.createVariable(
-                name, "f4", ("time", "site"), chunksizes=chunks, fill_value=np.nan
+                variable_of(role), "f4", ("time", "site"), chunksizes=chunks, fill_value=np.nan
             )
-            variable.setncatts(
-                {"standard_name": name, "units": "m s-1", "coordinates": "lat lon name"}
-            )
-        for rows in progress(blocks(range(len(times)), length), "ingest"):
-            for role, values in record.read(rows).items():
-                values = values if kept.all() else values[:, kept]
-                store[VARIABLES[role]][cut(rows)] = values
-                if role == "speed":
-                    tally.add(values)
+            variable.setncatts(_meaning(record, role) | ({"units": unit} if unit else {}))
+        stream = (
+            _by_sites(by_sites, record.cells[kept]) if by_sites else _by_time(record, kept, length)
+        )
+        for role, rows, sites, values in stream:
+            store[variable_of(role)][rows, sites] = values
+            if role == target_role(record):
+                tally.add(values, rows, sites)
     return tally
 
 
 def write_store(record: Record, options: dict[str, Any], target: PathLike) -> None:
     pieces = [part.piece for part in record.parts]
+    files = record.intake.files if record.intake else []
     with atomic(target) as partial:
         tally = _write(record, np.ones(len(record.cells), bool), partial)
-        usable = _usable(tally, record, options["max_missing"])
+        record.judge()
+        usable = usable_sites(tally, record, options["max_missing"])
         if not usable.all():
             _write(record, usable, partial)
-        if repeated := int(record.repeated.sum()):
+        if voided := int(record.voided.sum()):
+            record.notes.add(f"{voided:,} time steps were given two values; these are gaps.")
+        if repeated := int((record.repeated & ~record.voided).sum()):
             record.notes.add(
-                f"{repeated:,} time steps were given more than once; the run or file that began "
-                "first was kept."
+                f"{repeated:,} time steps were given more than once; final data, and then the "
+                "run or file that began first, was kept."
             )
         with netCDF4.Dataset(partial, "a") as store:
             store.setncatts(
@@ -106,15 +158,21 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> No
                 | {
                     "Conventions": "CF-1.10",
                     "featureType": "timeSeries",
+                    "title": "The record that a windecho study reads",
+                    "history": f"written by windecho {__version__}",
                     "windecho_kind": KIND,
-                    "format_version": FORMAT_VERSION,
+                    "format_version": version_for(record.units),
                     "windecho_version": __version__,
-                    "input_kind": pieces[0].kind,
-                    "input_files": "\n".join(piece.path for piece in pieces),
-                    "input_bytes": sum(os.path.getsize(piece.path) for piece in pieces),
+                    "input_kind": record.kind,
+                    "input_files": "\n".join(dict.fromkeys(piece.path for piece in pieces)),
+                    "input_bytes": sum(file.size for file in files)
+                    or os.path.getsize(pieces[0].path),
                     "step_seconds": record.axis.step,
                     "leap_days": int(record.axis.leap_days),
-                    "height": wanted_height(options),
+                    "height": record.height if "speed" in record.units else np.nan,
+                    "height_stated": int(record.height_stated),
+                    "target": record.target,
+                    "reading": json.dumps(account.reading(record), ensure_ascii=False),
                     "repeated_steps": repeated,
                     "spin_up_steps": record.spin_up_steps,
                     "notes": "\n".join(record.notes),

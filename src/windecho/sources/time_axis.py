@@ -11,6 +11,7 @@ from windecho.timeline import duration, is_leap_day
 
 JITTER = 0.1  # of a step
 MOST_STEPS = 5_000_000
+FEED_REACH = 100_000  # steps from the middle of a feed
 _ROUND_STEPS = np.array([s for s in range(1, 86401) if 86400 % s == 0 and (s < 60 or s % 60 == 0)])
 _USUAL_STEPS = 60 * np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440])
 
@@ -67,6 +68,14 @@ class TimeAxis:
         seconds = _snap(stamps.astype(np.int64), self.step, self.phase, self.averaged)
         return np.searchsorted(self.times, seconds.astype("M8[s]"))
 
+    def holds(self, stamps: Array) -> Array:
+        """Whether each stamp belongs to a step of the axis."""
+        seconds = stamps.astype(np.int64)
+        snapped = _snap(seconds, self.step, self.phase, self.averaged)
+        close = self.averaged | (np.abs(seconds - snapped) <= JITTER * self.step)
+        rows = np.minimum(self.rows(stamps), len(self.times) - 1)
+        return close & (self.times[rows] == snapped.astype("M8[s]"))
+
 
 def _snap(seconds: Array, step: int, phase: int, averaged: bool) -> Array:
     # An average takes the stamps from its own on, allowing for ones a moment early.
@@ -75,7 +84,7 @@ def _snap(seconds: Array, step: int, phase: int, averaged: bool) -> Array:
 
 def _check_even(pieces: list[Piece], seconds: Array, step: int, phase: int, source: str) -> None:
     for piece in pieces:
-        own = piece.times.astype(np.int64)
+        own = np.unique(piece.times.astype(np.int64))
         if (np.abs(own - _snap(own, step, phase, False)) > JITTER * step).any():
             if len(own) > 2 and len(np.unique(np.diff(own))) > 1:
                 raise _uneven(piece.path, own)
@@ -95,8 +104,13 @@ def _check_even(pieces: list[Piece], seconds: Array, step: int, phase: int, sour
         raise _uneven(source, seconds)
 
 
-def build_axis(pieces: list[Piece], stamps: Array, average: bool, source: str) -> TimeAxis:
-    """The axis that spans `stamps`. Steps that no file holds are on it too, as gaps."""
+def build_axis(
+    pieces: list[Piece], stamps: Array, average: bool, source: str, feed: bool = False
+) -> TimeAxis:
+    """The axis that spans `stamps`. Steps that no file holds are on it too, as gaps.
+
+    A `feed` is never refused: stamps that fit no axis with the others are left off it.
+    """
     seconds = stamps.astype(np.int64)
     step = _usual_step(seconds)
     averaged = average and step <= 3600
@@ -104,10 +118,15 @@ def build_axis(pieces: list[Piece], stamps: Array, average: bool, source: str) -
         step, phase = 3600, 0
     else:
         phase = _phase(seconds, step)
-        _check_even(pieces, seconds, step, phase, source)
+        if feed:
+            seconds = seconds[np.abs(seconds - _snap(seconds, step, phase, False)) <= JITTER * step]
+        else:
+            _check_even(pieces, seconds, step, phase, source)
     held = np.unique(_snap(seconds, step, phase, averaged))
+    if feed:
+        held = held[np.abs(held - held[(len(held) - 1) // 2]) <= step * max(FEED_REACH, len(held))]
     count = (held[-1] - held[0]) // step + 1
-    if count > MOST_STEPS or count > max(5 * len(held), 100):
+    if not feed and (count > MOST_STEPS or count > max(5 * len(held), 100)):
         after = np.diff(held).argmax()
         start, end = held[after : after + 2].astype("M8[s]")
         raise InputError(

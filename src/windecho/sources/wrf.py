@@ -1,26 +1,37 @@
 """Raw WRF output."""
 
 import math
+import re
+import zlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from windecho.arrays import Array
-from windecho.errors import InputError
+from windecho.errors import InputError, Notes
 from windecho.geometry import wrap
-from windecho.sources import netcdf, units
-from windecho.sources.piece import Piece, Sites
+from windecho.sources import cf, grids, netcdf
+from windecho.sources.cf_fields import by_level
+from windecho.sources.containers import Source
+from windecho.sources.description import COMMON, Description, Offer
+from windecho.sources.options import Options, complete
+from windecho.sources.piece import Piece, Sites, wanted_height
+from windecho.sources.wrf_levels import GRAVITY, LEVEL_VARIABLES, Interpolated
 
 WIND = {"eastward": "U10", "northward": "V10"}
-LEVEL_VARIABLES = {"U", "V", "PH", "PHB"}
-GRAVITY, LOWEST_LEVELS = 9.81, 6
+LOWEST_LEVELS = 6
 VALUES_AT_ONCE = 16_000_000
+_TURNED = re.compile(r"earth|met\d*$|eastward|northward|rotated", re.I)
+_grids: dict[int, Sites] = {}  # the last one, which tens of thousands of files share
 
 
 def is_wrf(dataset: Any) -> bool:
-    return bool({"Times", "XTIME", "XLAT"} & set(dataset.variables)) or (
-        "south_north" in dataset.dimensions and "U10" in dataset.variables
-    )
+    """Other files borrow WRF's names for their coordinates, but not its clock or its U10 too."""
+    names = set(dataset.variables)
+    if "south_north" in dataset.dimensions and "U10" in names:
+        return "XLAT" in names or not {"lat", "latitude"} & names
+    return {"XLAT", "XLONG"} <= names and bool({"Times", "XTIME", "U10"} & names)
 
 
 def _stamp(text: str) -> np.datetime64:
@@ -71,14 +82,6 @@ def _first_field(variable: Any) -> Array:
     return netcdf.floats(variable[0] if variable.ndim == 3 else variable[...]).astype(float)
 
 
-def _rotation(lon: Array, lat: Array) -> Array:
-    """The angle of the grid's x axis from east. COSALPHA may have been cut from the file."""
-    if lon.ndim != 2 or lon.shape[1] < 2:
-        return np.zeros(lon.size, np.float32)
-    east = np.gradient(np.unwrap(lon, period=360), axis=1) * np.cos(np.radians(lat))
-    return np.arctan2(np.gradient(lat, axis=1), east).astype(np.float32).ravel()
-
-
 def _sites(dataset: Any, path: str) -> Sites:
     lon, lat = _first_field(dataset["XLONG"]), _first_field(dataset["XLAT"])
     netcdf.check_coordinates(lon, lat, path)
@@ -90,53 +93,80 @@ def _sites(dataset: Any, path: str) -> Sites:
     land = (
         _first_field(dataset["LANDMASK"]).ravel() > 0.5 if "LANDMASK" in dataset.variables else None
     )
-    return Sites(wrap(lon.ravel()), lat.ravel(), land=land, rotation=_rotation(lon, lat))
+    mark = zlib.crc32(b"".join(a.tobytes() for a in (lon, lat, land) if a is not None))
+    if mark not in _grids:
+        # COSALPHA may have been cut from the file, so the grid itself is asked first.
+        angles = grids.rotation(lon, lat)
+        if angles is None and {"SINALPHA", "COSALPHA"} <= set(dataset.variables):
+            sin, cos = (_first_field(dataset[name]).ravel() for name in ("SINALPHA", "COSALPHA"))
+            angles = np.arctan2(sin, cos).astype(np.float32)
+        _grids.clear()
+        _grids[mark] = Sites(
+            wrap(lon.ravel()), lat.ravel(), land=land, rotation=angles, shape=lon.shape
+        )
+    return _grids[mark]
 
 
-def describe(dataset: Any, path: str, options: dict[str, Any]) -> Piece:
-    names = {role: name for role, name in WIND.items() if name in dataset.variables}
-    names |= {role: options["variables"][role] for role in WIND if options["variables"][role]}
-    needed = ["XLAT", "XLONG", *(names or WIND).values()]
-    if absent := [name for name in needed if name not in dataset.variables]:
+def _offers(dataset: Any, options: Options, steps: int) -> list[Offer]:
+    space, offers = dataset["XLAT"].dimensions[-2:], []
+    for offer in cf.candidates(dataset, options):
+        variable = dataset[offer.name]
+        if offer.name in ("U", "V") and variable.ndim == 4:
+            offers.append(
+                replace(offer, objection="on model levels", aloft=True, fault="is staggered")
+            )
+            continue
+        timed = variable.ndim > len(space) or steps > 1
+        turned = any(map(_TURNED.search, (offer.name, *offer.aliases)))
+        turned |= "earth" in netcdf.attribute(variable, "description").casefold()
+        offer = replace(offer, along_grid=not turned, usual_unit="m/s", aliases=())
+        offers += by_level(offer, dataset, variable.dimensions[:timed], space)
+    return offers
+
+
+def describe(
+    dataset: Any, path: str, options: Options, source: Source | None = None
+) -> Description:
+    options, file = complete(options), source or Source(path)
+    if absent := [name for name in ("XLAT", "XLONG") if name not in dataset.variables]:
         cause = f"this WRF file has no {' and no '.join(absent)}"
         raise InputError(path, cause, "Keep Times, XLAT, XLONG, U10 and V10 in each file")
     times, leap_days = _times(dataset, path)
-    sites, factors = _sites(dataset, path), {}
-    for role, name in names.items():
-        variable = dataset[name]
-        if (
-            variable.size != len(times) * len(sites.lon)
-            or variable.shape[-2:] != dataset["XLAT"].shape[-2:]
-        ):
-            cause = f"{name} has the shape {variable.shape}, which is not time by the grid of XLAT"
-            raise InputError(path, cause, "Give wind near the surface, on the mass grid")
-        unit = netcdf.attribute(variable, "units") or "m/s"
-        factors[role] = units.factor_for(role, unit, options["units"], path)
-
-    def read(roles: list[str], rows: slice) -> dict[str, Array]:
-        with netcdf.opened(path) as source:
-            values = {}
-            for role in roles:
-                variable = source[names[role]]
-                raw = netcdf.floats(variable[rows] if variable.ndim > 2 else variable[...])
-                flat = raw.reshape(-1, math.prod(raw.shape[-2:]))
-                values[role] = units.clean(flat, role, factors[role], options["missing_values"])
-            return values
-
-    return Piece(
+    offers = _offers(dataset, options, len(times))
+    has_levels = all(n in dataset.variables and dataset[n].ndim == 4 for n in LEVEL_VARIABLES)
+    height = wanted_height(options)
+    if has_levels and height > 10.5 and all(offer.height != height for offer in offers):
+        offers += [
+            Offer(
+                f"{name} on model levels",
+                role,
+                COMMON,
+                "m/s",
+                height=height,
+                along_grid=True,
+                handle=Interpolated(name, height, path),
+            )
+            for role, name in (("eastward", "U"), ("northward", "V"))
+        ]
+    piece = Piece(
         path,
         "WRF",
-        sites,
+        _sites(dataset, path),
         times,
-        tuple(names),
-        read,
+        (),
+        cf.reader(lambda: netcdf.opened(file.local), {}),
         leap_days,
         run_starts=_run_starts(dataset, times.min()),
-        has_levels=all(
-            name in dataset.variables and dataset[name].ndim == 4 for name in LEVEL_VARIABLES
-        ),
+        has_levels=has_levels,
         attributes=netcdf.provenance(dataset),
+        unpacked=file.local,
     )
+
+    def load(chosen: dict[str, Offer], notes: Notes, feed: bool) -> list[Piece]:
+        read = cf.reader(lambda: netcdf.opened(file.local), chosen)
+        return [replace(piece, roles=tuple(chosen), read=read)]
+
+    return Description(path, offers, load, tuple(dataset.variables))
 
 
 def _profiles(dataset: Any, rows: Array, levels: int, y: Array, x: Array) -> tuple[Array, Array]:

@@ -12,13 +12,12 @@ from windecho.sources.store import write_store
 def open_record(options: dict[str, Any], region: dict[str, Any], made: list[str]) -> Record:
     """`made` is what earlier rules wrote: folders of synthetic files, or the joined archive."""
     if options["archive"]:
-        pieces = [archive.describe((made or all_site_files(options["archive"]))[0])]
-    else:
-        files = patterns.expand(
-            options["files"] or [f"{glob.escape(folder)}/wrfout_*" for folder in made]
-        )
-        pieces = describe_files(files, options)
-    return Record(pieces, options, region)
+        path = (made or all_site_files(options["archive"]))[0]
+        return Record([archive.describe(path)], options, region)
+    files = patterns.expand(
+        options["files"] or [f"{glob.escape(folder)}/wrfout_*" for folder in made]
+    )
+    return Record(describe_files(files, options), options, region)
 
 
 def join_archive(joined: str, folder: str) -> None:

@@ -3,7 +3,9 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from windecho.errors import InputError, log
 
@@ -13,15 +15,69 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_FOREIGN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+_WESTERN = "%s is not UTF-8, and was read as Windows-1252: check its accented names"
 
 
-def _encoding(data: bytes) -> str:
+def _wide_encoding(head: bytes) -> str | None:
     for mark, name in _MARKS:
-        if data.startswith(mark):
+        if head.startswith(mark):
             return name
-    head = data[:400]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _whole_lines(stream: IO[bytes], size: int) -> Iterator[bytes]:
+    """Blocks of about `size` bytes that end with a line. UTF-16 and UTF-32 become UTF-8."""
+    data, rest = stream.read(max(size, 400)), b""
+    wide = _wide_encoding(data[:400])
+    decoder = codecs.getincrementaldecoder(wide)() if wide else None
+    while data:
+        following = stream.read(size)
+        data = rest + (decoder.decode(data, not following).encode() if decoder else data)
+        end = (data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1) if following else len(data)
+        if end:
+            yield data[:end]
+        data, rest = following, data[end:]
+
+
+def _tidy(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u00a0", " "))
+    return text.rstrip("\x1a")
+
+
+def text_blocks(
+    stream: IO[bytes], path: object, size: int = 2**23, warn: bool = True
+) -> Iterator[str]:
+    """Whole lines of UTF-8, UTF-16 or UTF-32, marked or not; or Windows-1252, with a warning."""
+    encoding, lines = "ascii", 0
+    try:
+        for data in _whole_lines(stream, size):
+            if b"\0" in data:
+                raise UnicodeError
+            if not data.isascii():
+                earlier, encoding = encoding, _narrow_encoding(data)
+                # Western text has its accents one or two at a time, and no UTF-8 among them.
+                foreign = encoding == "cp1252" and _FOREIGN.search(data)
+                if foreign or earlier not in ("ascii", encoding):
+                    data.decode(encoding)
+                    line = lines + data[: foreign.start() if foreign else 0].count(b"\n") + 1
+                    cause = "the file is neither UTF-8 nor Windows-1252 throughout"
+                    raise InputError(f"{path}, line {line}", cause, "Save it as UTF-8")
+                if warn and earlier != encoding == "cp1252":
+                    log.warning(_WESTERN, path)
+            yield _tidy(data.decode(encoding))
+            lines += data.count(b"\n")
+    except UnicodeError:
+        cause = "it is not text in a known encoding"
+        raise InputError(path, cause, "Save it as UTF-8 text") from None
+
+
+def _narrow_encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
@@ -30,24 +86,8 @@ def _encoding(data: bytes) -> str:
 
 
 def read_text(path: str | Path) -> str:
-    """UTF-8, UTF-16 or UTF-32, marked or not; or Windows-1252, with a warning."""
     try:
-        data = Path(path).read_bytes()
+        with open(path, "rb") as stream:
+            return "".join(text_blocks(stream, path))
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path") from None
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(path, "it is not text in a known encoding", "Save it as UTF-8 text")
-    if encoding == "cp1252":
-        # Western text has its accents one or two at a time, and no UTF-8 among them.
-        if foreign := re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", data):
-            line = data[: foreign.start()].count(b"\n") + 1
-            cause = "the file is neither UTF-8 nor Windows-1252 throughout"
-            raise InputError(f"{path}, line {line}", cause, "Save it as UTF-8")
-        log.warning("%s is not UTF-8, and was read as Windows-1252: check its accented names", path)
-    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text.replace("\u00a0", " "))

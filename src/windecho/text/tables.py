@@ -157,9 +157,9 @@ class Table:
             )
         return parsed
 
-    def text(self, column: str) -> Array:
+    def text(self, column: str | int, blanks: bool = False) -> Array:
         return self._parse(
-            column, lambda cells: np.array([from_csv_cell(c) for c in cells], object), False
+            column, lambda cells: np.array([from_csv_cell(c) for c in cells], object), blanks
         )
 
     def numbers(self, column: str | int, blanks: bool = False, large: bool = False) -> Array:

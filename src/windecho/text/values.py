@@ -8,9 +8,24 @@ import pandas as pd
 from windecho.arrays import Array
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "missing"}
+MISSING |= {"m", "mm", "n.a.", "nil", "nd", "no data", "nodata", "bad", "invalid", "error", "\\n"}
+_MARKS_OF_MISSING = re.compile(r"[-/*?.–—]+|#[a-z/0]+[!?]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LOCAL_DATE = re.compile(r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4})\b")
+# Seconds or milliseconds since 1970, from 2001 to 2030: later ones look like 1901010100.
+_EPOCH = re.compile(r"1[0-8]\d{8}(\d{3})?(\.\d*)?")
+_RESPELLINGS = [
+    (r"^(\d{4})(\d\d)(\d\d)[ :]?(\d\d):?(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5:\6"),
+    (r"^(\d{4})(\d\d)(\d\d)[ :]?(\d\d):?(\d\d)$", r"\1-\2-\3 \4:\5"),
+    (r"^(\d{4})(\d\d)(\d\d) ?(\d\d)$", r"\1-\2-\3 \4:00"),
+    (r" ?(?:UTC|GMT) ?([+-])", r"\1"),
+    (r" ?(?:UTC|GMT)$", "Z"),
+]
+# Abbreviations that stand for one offset the world over.
+ZONE_HOURS = {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "WET": 0, "WEST": 1, "EET": 2, "EEST": 3}
+ZONE_HOURS |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
+ZONE_HOURS |= {"KST": 9, "AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "SAST": 2}
 
 
 class BadValueError(ValueError):
@@ -37,7 +52,7 @@ def is_number(cell: str) -> bool:
 
 def number(cell: str, marks: str) -> float:
     """A number, or NaN for a blank. The mark in 1.500 or 1,500 must be among `marks`."""
-    if cell.casefold() in MISSING:
+    if cell.casefold() in MISSING or _MARKS_OF_MISSING.fullmatch(cell.casefold()):
         return np.nan
     plain = cell.replace("\u2212", "-")
     if _GROUPED.fullmatch(plain) and plain[-4] not in marks:
@@ -63,14 +78,33 @@ def _day_comes_first(cells: list[str]) -> bool:
     )
 
 
-def times(cells: list[str]) -> Array:
-    """Times in UTC. One without an offset is taken to be in UTC already."""
-    order = r"\4-\3-\1" if _day_comes_first(cells) else r"\4-\1-\3"
-    iso = pd.Series([_LOCAL_DATE.sub(order, cell) for cell in cells])
-    iso = iso.str.upper().str.replace("_", " ").str.removesuffix(" UTC")
+def _as_iso(cells: list[str]) -> pd.Series:
+    text = pd.Series(cells, dtype="string[pyarrow]")
+    if text.str.contains(r"^\d{1,2}[./-]\d{1,2}[./-]\d{4}").any():
+        order = r"\4-\3-\1" if _day_comes_first(cells) else r"\4-\1-\3"
+        text = pd.Series([_LOCAL_DATE.sub(order, cell) for cell in cells], dtype=text.dtype)
+    text = text.str.upper().str.replace("_", " ")
+    for pattern, replacement in _RESPELLINGS:
+        text = text.str.replace(pattern, replacement, regex=True)
+    if text.str.contains(r" [A-Z]{3,4}$").any():
+        for name, hours in ZONE_HOURS.items():
+            text = text.str.replace(f" {name}$", f"{hours:+03}:00", regex=True)
+    return text
+
+
+def stamps(cells: list[str]) -> tuple[Array, Array]:
+    """Times, and whether each states its zone. Those that do are in UTC, the others as written."""
+    if all(_EPOCH.fullmatch(cell) for cell in cells):
+        counts = np.array(cells, float)
+        seconds = np.where(counts > 1e11, counts / 1e3, counts).round().astype(np.int64)
+        return seconds.astype("M8[s]"), np.ones(len(cells), bool)
+    iso = _as_iso(cells)
+    end_of_day = iso.str.contains(r"[ T]24:00").to_numpy(bool)
+    iso = iso.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True) if end_of_day.any() else iso
     parsed = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
     # Other spellings are tried one by one, but only where the year comes in full.
     rest = parsed.isna() & iso.str.contains(r"^\d{4}[-/.]|[A-Z]{3}.* \d{4}|-[A-Z]{3}-\d{4}")
+    rest &= ~iso.str.contains(r":\d\d.* [A-Z]{3,5}$")  # a zone that is not known
     if rest.any():
         other = pd.to_datetime(iso[rest], format="mixed", utc=True, errors="coerce")
         parsed = parsed.dt.as_unit("us").fillna(other.dt.as_unit("us"))
@@ -78,4 +112,11 @@ def times(cells: list[str]) -> Array:
     if unread.any():
         cell = cells[int(unread.argmax())]
         raise BadValueError(cell, "is not a time", "Write times as 2019-01-31 13:00")
-    return parsed.dt.tz_localize(None).dt.round("s").to_numpy().astype("M8[s]")
+    found = parsed.dt.tz_localize(None).dt.round("s").to_numpy().astype("M8[s]")
+    zoned = iso.str.contains(r"[ T]\d[\d:.]*(?: ?[AP]M)? ?(?:Z|[+-]\d\d?:?(?:\d\d)?)$")
+    return found + end_of_day * np.timedelta64(1, "D"), zoned.to_numpy(bool)
+
+
+def times(cells: list[str]) -> Array:
+    """Times in UTC. One without an offset is taken to be in UTC already."""
+    return stamps(cells)[0]

@@ -1,0 +1,92 @@
+"""Each file through the adapter that its contents call for."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from windecho.errors import InputError
+from windecho.progress import progress
+from windecho.sources import cf, netcdf, patterns, wrf
+from windecho.sources.containers import Source
+from windecho.sources.description import Description
+from windecho.sources.options import Options, complete
+
+_EXTRAS = {"grib": "eccodes", "zarr": "zarr"}
+_BINARY_NAME = re.compile(r"\.(nc4?|gri?b[12]?|parquet|zip)$", re.I)
+
+
+@contextmanager
+def understood(path: str) -> Iterator[None]:
+    """Turns a library's complaint about an odd file into a message that names the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError) as error:
+        mend = "Give numeric wind, times and coordinates, laid out as docs/data.md says"
+        raise InputError(path, f"its layout is not understood ({error})", mend) from None
+
+
+def _with_extra(source: Source, options: Options) -> Description:
+    try:
+        if source.format == "grib":
+            from windecho.sources import grib
+
+            return grib.describe(source, options)
+        from windecho.sources import zarr_store
+
+        return zarr_store.describe(source, options)
+    except ImportError:
+        cause = f"reading it needs the package {_EXTRAS[source.format]}"
+        mend = f"Add it with `pip install 'windecho[{source.format}]'`"
+        raise InputError(source.path, cause, mend) from None
+
+
+def _netcdf(source: Source, options: Options) -> Description:
+    try:
+        netcdf.is_netcdf(source.local)
+        with netcdf.opened(source.local) as dataset:
+            adapter = wrf if wrf.is_wrf(dataset) else cf
+            return adapter.describe(dataset, source.path, options, source)
+    except InputError as error:
+        error.args = (str(error).replace(source.local, source.path),)
+        raise
+
+
+def _describe(source: Source, options: Options) -> Description:
+    if source.format == "empty":
+        nothing = Description.of_nothing(source.path, "the file is empty", netcdf.COPY_AGAIN)
+        nothing.unfinished = True
+        return nothing
+    if source.format == "spreadsheet":
+        return Description.of_nothing(source.path, "it is a spreadsheet", "Save it as CSV")
+    if source.format == "netcdf":
+        return _netcdf(source, options)
+    if source.format in _EXTRAS:
+        return _with_extra(source, options)
+    from windecho.sources import long_csv  # Arrow is slow to import
+
+    found = long_csv.describe(source, options)
+    if not found.names and _BINARY_NAME.search(source.path) and source.format == "text":
+        cause = "it is not what its name says, as happens when a download fails"
+        raise InputError(source.path, cause, netcdf.COPY_AGAIN)
+    return found
+
+
+def describe_files(paths: list[str], options: dict[str, Any]) -> list[Description]:
+    """What each file offers, in the order given. An archive gives one entry for each file in it."""
+    options = complete(options)
+    found: list[Description] = []
+    for path in progress(paths, "reading headers"):
+        with understood(path):
+            inside = [_describe(source, options) for source in Source(str(path)).unpack()]
+        inside = inside or [Description.of_nothing(path, "it holds no file", netcdf.COPY_AGAIN)]
+        inside[0].size = sum(map(os.path.getsize, patterns.members([path])))
+        for description in inside:
+            description.modified = os.path.getmtime(path)
+        if found and found[-1].names == inside[0].names:
+            inside[0].names = found[-1].names  # tens of thousands of files share one copy
+        found += inside
+    return found

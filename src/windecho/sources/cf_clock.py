@@ -1,0 +1,108 @@
+"""When each row of a CF variable is: by a time, or by a run and a step."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windecho.arrays import Array
+from windecho.errors import InputError
+from windecho.sources import netcdf, zones
+from windecho.sources.netcdf import attribute
+from windecho.sources.options import Options
+from windecho.sources.variables import Variables, axes
+from windecho.text import values
+
+_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The names of the variables that tell the time, and the dimensions that they span."""
+
+    time: str | None
+    run: str | None
+    step: str | None
+    dimensions: tuple[str, ...]
+
+    @classmethod
+    def find(cls, dataset: Any, find: Variables, along: tuple[str, ...]) -> "Clock | None":
+        time, run, step = (find.coordinate(role, along) for role in ("time", "run", "step"))
+        if run and " since " not in attribute(dataset[run], "units"):
+            run = None
+        if step and " since " in attribute(dataset[step], "units"):
+            step = None
+        if time and step and not run and not set(axes(dataset[step])) <= set(axes(dataset[time])):
+            run = time
+        if time == run:
+            time, run = (None, run) if step else (time, None)
+        if not (time or (run and step)):
+            return None
+        used = (run, time) if time else (run, step)
+        spanned = (d for name in used if name for d in axes(dataset[name]))
+        return cls(time, run, None if time else step, tuple(dict.fromkeys(spanned)))
+
+    def _spread(self, dataset: Any, name: str, flat: Array) -> Array:
+        """A variable's values, one for each row."""
+        own = axes(dataset[name])
+        sizes = {d: len(dataset.dimensions[d]) for d in self.dimensions}
+        array = flat.reshape([sizes[d] for d in own])
+        array = array.transpose([own.index(d) for d in sizes if d in own])
+        shape = [size if d in own else 1 for d, size in sizes.items()]
+        return np.broadcast_to(array.reshape(shape), list(sizes.values())).ravel()
+
+    def _stamps(self, dataset: Any, name: str, path: str) -> tuple[Array, bool]:
+        variable = dataset[name]
+        if np.dtype(variable.dtype).kind in "SUOT":
+            stamps, leap_days = values.times(netcdf.strings(variable)), True
+        else:
+            stamps, leap_days = netcdf.decode_times(variable, attribute(variable, "units"), path)
+        return self._spread(dataset, name, stamps), leap_days
+
+    def _leads(self, dataset: Any, name: str, path: str) -> Array:
+        unit = attribute(dataset[name], "units").casefold()
+        unit = unit or ("hours" if "hour" in name.casefold() else "")
+        factor = next((s for start, s in _SECONDS.items() if unit.startswith(start)), None)
+        if not factor:
+            cause = f"the unit of its steps, {name}, is not known"
+            raise InputError(path, cause, "Give them the unit `hours`")
+        seconds = (netcdf.floats(dataset[name][...]).ravel() * float(factor)).round()
+        return self._spread(dataset, name, seconds.astype(np.int64).astype("m8[s]"))
+
+    def read(self, dataset: Any, path: str, options: Options, stations: bool) -> dict[str, Any]:
+        """The fields of a `Piece` that say when its rows are."""
+        found: dict[str, Any] = {}
+        if self.run:
+            found["runs"], found["leap_days"] = self._stamps(dataset, self.run, path)
+        if self.time:
+            found["times"], found["leap_days"] = self._stamps(dataset, self.time, path)
+            found |= _in_utc(found["times"], dataset, dataset[self.time], path, options, stations)
+        elif self.step:
+            found["times"] = found["runs"] + self._leads(dataset, self.step, path)
+        version = dataset.variables.get("expver")
+        if version is not None and set(axes(version)) <= set(self.dimensions):
+            early = np.array([text.lstrip("0") == "5" for text in netcdf.strings(version)])
+            found["provisional"] = self._spread(dataset, "expver", early)
+        return found
+
+
+def _in_utc(
+    stamps: Array, dataset: Any, clock: Any, path: str, options: Options, stations: bool
+) -> dict[str, Any]:
+    """CF times are in UTC. Only a file that says otherwise, or claims no convention, is local."""
+    unit = attribute(clock, "units")
+    if re.search(r"(:\d\d(\.\d*)? ?(Z|[+-]\d[\d:]*)|(UTC|GMT)[ +\-\d:]*)$", unit):
+        return {"zone": "as the file states"}
+    told = [attribute(clock, name) for name in ("time_zone", "timezone", "long_name")]
+    told += [attribute(dataset, name) for name in ("time_zone", "timezone")]
+    stated = next(filter(None, map(zones.mentioned, [*told, unit])), "")
+    informal = stations and not attribute(dataset, "Conventions")
+    if not stated and not (informal and options["time_zone"]):
+        return {}
+    zone = zones.Zone.settle(stated, options["time_zone"], path)
+    earlier, later = zone.to_utc(stamps)
+    if np.isnat(earlier).any():
+        raise InputError(path, *zone.skipped(stamps[np.isnat(earlier).argmax()]))
+    return {"times": np.where(pd.Index(stamps).duplicated(), later, earlier), "zone": zone.told}

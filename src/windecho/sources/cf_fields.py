@@ -1,0 +1,163 @@
+"""The variables of a CF file: what each says of itself, and reading it as (row, cell)."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import listing
+from windecho.sources import flags, netcdf
+from windecho.sources.description import Offer
+from windecho.sources.meaning import interpret
+from windecho.sources.netcdf import attribute
+
+_METRES = {"m": 1, "meter": 1, "metre": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048, "cm": 0.01}
+_HEIGHT_NAME = re.compile(r"height|^(z|hgt|agl|lev|level)\d*$", re.I)
+_NOT_ABOVE_GROUND = re.compile(r"altitude|elevation|sea.?level|terrain|station.height|msl", re.I)
+_HEIGHT_ATTRIBUTES = ("height", "sensor_height", "measurement_height", "height_above_ground")
+
+
+@dataclass(frozen=True)
+class Field:
+    """How to turn a variable into (row, cell)."""
+
+    name: str
+    rows: tuple[str, ...]  # one dimension, or run and step
+    space: tuple[str, ...]
+    picked: tuple[tuple[str, int], ...] = ()
+    checks: tuple[flags.Flag, ...] = ()
+
+    def _block(self, variable: Any, outer: slice) -> Array:
+        """Along expver, the rows and the space, with a length of one for any that it lacks."""
+        where: dict[str, Any] = dict(self.picked) | dict.fromkeys(self.rows[:1], outer)
+        index = tuple(where.get(d, slice(None)) for d in variable.dimensions)
+        values = netcdf.floats(variable[index or ...])
+        left = [d for d in variable.dimensions if d not in dict(self.picked)]
+        wanted = ("expver", *self.rows, *self.space)
+        values = values.transpose([left.index(d) for d in wanted if d in left])
+        return np.expand_dims(values, [i for i, d in enumerate(wanted) if d not in left])
+
+    def read(self, dataset: Any, rows: slice) -> Array:
+        inner = math.prod(len(dataset.dimensions[d]) for d in self.rows[1:])
+        outer = slice(rows.start // inner, -(-rows.stop // inner))
+        values = self._block(dataset[self.name], outer)
+        for check in self.checks:
+            values = np.where(check.failed(self._block(dataset[check.name], outer)), np.nan, values)
+        if len(values) > 1:
+            # Each hour is in one version, final ERA5 first, and masked in the others.
+            if "expver" in dataset.variables:
+                values = values[np.argsort(netcdf.strings(dataset["expver"]))]
+            values = np.take_along_axis(values, np.isfinite(values).argmax(axis=0)[None], 0)
+        flat = values.reshape(math.prod(values.shape[: 1 + len(self.rows)]), -1)
+        return flat[rows.start - outer.start * inner :][: rows.stop - rows.start]
+
+
+def _said(variable: Any) -> str:
+    return " ".join(attribute(variable, name) for name in ("long_name", "description"))
+
+
+def _level_kind(axis: Any, name: str) -> str:
+    """`height`, `pressure level` or `model level`, if `axis` is a vertical coordinate."""
+    unit, standard = attribute(axis, "units").casefold(), attribute(axis, "standard_name")
+    if standard == "air_pressure" or unit.rstrip("s") in ("hpa", "pa", "mb", "mbar", "millibar"):
+        return "pressure level"
+    if re.search(r"hybrid|sigma|model.level", f"{name} {standard} {_said(axis)}", re.I):
+        return "model level"
+    in_metres = unit.rstrip("s") in _METRES
+    if standard == "height" or (in_metres and np.size(axis) > 1 and axis.dimensions == (name,)):
+        return "height"
+    if _NOT_ABOVE_GROUND.search(f"{name} {standard} {_said(axis)}"):
+        return ""
+    vertical = attribute(axis, "positive") or attribute(axis, "axis") == "Z"
+    if in_metres and (vertical or _HEIGHT_NAME.search(name)):
+        return "height"
+    return "height" if not unit and name.casefold().startswith("height") else ""
+
+
+def _heights(axis: Any) -> Array:
+    factor = _METRES.get(attribute(axis, "units").casefold().rstrip("s"), 1)
+    sign = -1 if attribute(axis, "positive") == "down" or axis.name.casefold() == "depth" else 1
+    return (sign * factor * netcdf.floats(axis[...]).astype(float).ravel()).round(2)
+
+
+def _at(offer: Offer, axis: Any, height: float) -> Offer:
+    if height < 0:
+        return replace(offer, objection=offer.objection or "below the surface")
+    has_unit = bool(attribute(axis, "units"))
+    return replace(offer, height=height, height_has_unit=has_unit) if height > 0 else offer
+
+
+def _at_single_level(offer: Offer, dataset: Any, variable: Any, space: tuple[str, ...]) -> Offer:
+    """With the level that a coordinate of one value, or an attribute, states."""
+    # A name that states a height goes first: merging files gives every variable each coordinate.
+    if offer.height:
+        return offer
+    linked = [*attribute(variable, "coordinates").split(), *variable.dimensions]
+    loose = [n for n, v in dataset.variables.items() if not v.ndim and _HEIGHT_NAME.search(n)]
+    for name in dict.fromkeys([*linked, *loose[: len(loose) == 1]]):
+        axis = dataset.variables.get(name)
+        kind = _level_kind(axis, name) if axis is not None and name not in space else ""
+        if kind.endswith("level") and axis.size == 1:
+            where = f"on a {kind} ({name} = {netcdf.floats(axis[...]).item():g})"
+            return replace(offer, objection=where, aloft=True)
+        by_site = kind and attribute(axis, "standard_name") == "height" and len(space) == 1
+        if kind == "height" and (axis.size == 1 or (by_site and axis.dimensions == space)):
+            heights = _heights(axis)
+            if np.nanmax(heights, initial=0) - np.nanmin(heights, initial=np.inf) > 0.5:
+                span = f"{np.nanmin(heights):g} to {np.nanmax(heights):g} m"
+                offer = replace(offer, remark=f"The sites' wind is at heights from {span}.")
+            return _at(offer, axis, float(np.nanmedian(heights)))
+    stated = [netcdf.numbers(variable, name) for name in _HEIGHT_ATTRIBUTES]
+    if attribute(dataset, "windecho_kind"):
+        stated.append(netcdf.numbers(dataset, "height"))
+    return replace(offer, height=next((float(h[0]) for h in stated if len(h) and h[0] > 0), None))
+
+
+def meaning_of(variable: Any, name: str) -> Offer:
+    stated = (attribute(variable, key) for key in ("standard_name", "cell_methods"))
+    unit = attribute(variable, "units") or attribute(variable, "unit")
+    offer = interpret(name, _said(variable), *stated, unit)
+    # GRIB's own word on the frame goes before the standard name that a converter put on it.
+    if relative := attribute(variable, "GRIB_uvRelativeToGrid"):
+        offer = replace(offer, along_grid=relative == "1")
+    if attribute(variable, "GRIB_stepType") in ("max", "min"):
+        offer = replace(offer, objection="an extreme over each step")
+    if attribute(variable, "GRIB_typeOfLevel").startswith("isobaric"):
+        offer = replace(offer, objection="on a pressure level", aloft=True)
+    aliases = (attribute(variable, key) for key in ("long_name", "standard_name", "GRIB_shortName"))
+    return replace(offer, aliases=tuple(filter(None, aliases)))
+
+
+def by_level(
+    offer: Offer, dataset: Any, rows: tuple[str, ...], space: tuple[str, ...]
+) -> list[Offer]:
+    """`offer` once for each of its heights, with the `Field` that reads it."""
+    variable = dataset[offer.name]
+    if not {*rows, *space} <= set(variable.dimensions):
+        return [replace(offer, fault=f"does not lie along {listing([*rows, *space])}")]
+    further = [d for d in variable.dimensions if d not in (*rows, *space, "expver")]
+    checks, unclear = flags.of_variable(dataset, offer.name)
+    if unclear:
+        remark = f"{listing(unclear)} does not say what its flags mean, so they were not applied."
+        offer = replace(offer, remark=remark)
+    field = Field(offer.name, rows, space, tuple((d, 0) for d in further), checks)
+    long = [d for d in further if len(dataset.dimensions[d]) > 1]
+    if not long:
+        return [replace(_at_single_level(offer, dataset, variable, space), handle=field)]
+    along = [v for v in dataset.variables.values() if v.dimensions == (long[0],)]
+    axis = next((v for v in along if _level_kind(v, v.name)), None)
+    kind = "" if axis is None else _level_kind(axis, axis.name)
+    if kind != "height" or len(long) > 1:
+        fault = f"also varies along {listing(long)}"
+        objection = f"on {kind}s ({long[0]})" if kind.endswith("level") else offer.objection
+        return [replace(offer, fault=fault, objection=objection, aloft=kind.endswith("level"))]
+    return [
+        replace(
+            _at(replace(offer, height=None), axis, height),
+            handle=replace(field, picked=tuple((dict(field.picked) | {long[0]: index}).items())),
+        )
+        for index, height in enumerate(_heights(axis).tolist())
+    ]

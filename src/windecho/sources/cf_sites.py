@@ -1,0 +1,160 @@
+"""Where each cell of a CF variable is: a station, or a cell of a plain or a projected grid."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import InputError
+from windecho.geometry import wrap
+from windecho.sources import grids, netcdf
+from windecho.sources.netcdf import attribute
+from windecho.sources.piece import Sites, near, place_names
+from windecho.sources.variables import COMMON_NAMES, Variables, axes
+
+DRIFT = 0.1  # degrees that a buoy may swing about its mooring
+_STATION_ATTRIBUTES = ("station", "station_id", "station_name", "site", "platform_code")
+_X, _Y = r"x\d?|rlon|west_east|easting", r"y\d?|rlat|south_north|northing"
+
+
+def _is_axis(dataset: Any, dimension: str, pattern: str) -> bool:
+    axis = dataset.variables.get(dimension)
+    stated = axis is not None and attribute(axis, "axis").casefold() == pattern[0]
+    return stated or bool(re.fullmatch(pattern, dimension, re.I))
+
+
+@dataclass(frozen=True)
+class Places:
+    """The names of the variables that tell the place, and the dimensions that they span."""
+
+    lon: str | None
+    lat: str | None
+    identity: str | None
+    mapping: str | None
+    dimensions: tuple[str, ...]
+
+    @classmethod
+    def find(cls, dataset: Any, find: Variables, variable: Any, rows: tuple[str, ...]) -> "Places":
+        along = variable.dimensions
+        lon, lat = (find.coordinate(role, along) for role in ("longitude", "latitude"))
+        mapping = attribute(variable, "grid_mapping")
+        plane = [d for axis in (_Y, _X) for d in along if _is_axis(dataset, d, axis)]
+        if lon and lat:
+            spanned = [d for d in (*axes(dataset[lat]), *axes(dataset[lon])) if d not in rows]
+            space = tuple(plane if set(plane) == set(spanned) else dict.fromkeys(spanned))
+        elif len(plane) == 2:
+            space = tuple(plane)
+        else:
+            site = find.coordinate("site", along)
+            space = tuple(d for d in (axes(dataset[site]) if site else ()) if d not in rows)
+        identity = find.coordinate("site", (*space, *rows)) or next(
+            (d for d in space if d in dataset.variables and d not in (lon, lat)), None
+        )
+        return cls(lon, lat, identity, mapping if mapping in dataset.variables else None, space)
+
+    def _projection(self, dataset: Any) -> Any:
+        import pyproj
+
+        holder = dataset[self.mapping]
+        try:
+            crs = pyproj.CRS.from_cf({name: holder.getncattr(name) for name in holder.ncattrs()})
+        except pyproj.exceptions.CRSError as error:
+            raise ValueError(error) from None
+        earth = crs.source_crs if crs.is_derived and crs.is_geographic else crs.geodetic_crs
+        return pyproj.Transformer.from_crs(crs, earth, always_xy=True)
+
+    def _degrees(self, dataset: Any, name: str, path: str) -> Array:
+        """A coordinate on all of `dimensions`. One that is repeated in time must stay in place."""
+        own, values = axes(dataset[name]), netcdf.floats(dataset[name][...]).astype(float)
+        repeats = [i for i, d in enumerate(own) if d not in self.dimensions]
+        order = [own.index(d) for d in self.dimensions if d in own]
+        values = values.transpose(repeats + order)
+        if repeats:
+            values = values.reshape(-1, *values.shape[len(repeats) :])
+            middle = np.nanmedian(values, axis=0)
+            strays = np.isfinite(values) & ~near(values, 0 * values, middle, 0 * middle, DRIFT)
+            if strays.mean(axis=0).max() > 0.01:
+                cause = "its places move from one time to the next, or its rows mix several sites"
+                raise InputError(path, cause, "Give fixed sites, as time by site or as a table")
+            values = middle
+        sizes = {d: len(dataset.dimensions[d]) for d in self.dimensions}
+        shape = [size if d in own else 1 for d, size in sizes.items()]
+        return np.broadcast_to(np.reshape(values, shape), list(sizes.values()))
+
+    def _coordinates(self, dataset: Any, path: str) -> tuple[Array, Array]:
+        """NaN if the file does not say."""
+        if self.lon and self.lat:
+            return self._degrees(dataset, self.lon, path), self._degrees(dataset, self.lat, path)
+        if self.mapping and len(self.dimensions) == 2:
+            y, x = (
+                self._degrees(dataset, d, path)
+                * (1000 if attribute(dataset[d], "units") == "km" else 1)
+                for d in self.dimensions
+            )
+            return self._projection(dataset).transform(x, y)
+        shape = [len(dataset.dimensions[d]) for d in self.dimensions]
+        told = {name.casefold(): name for name in dataset.ncattrs()}
+        found = []
+        for role in ("longitude", "latitude"):
+            names = [*COMMON_NAMES[role], f"geospatial_{role[:3]}_min"] * (math.prod(shape) == 1)
+            stated = [netcdf.numbers(dataset, told[name]) for name in names if name in told]
+            found.append(np.full(shape, stated[0][0] if stated and len(stated[0]) else np.nan))
+        return found[0], found[1]
+
+    def _rotation(self, dataset: Any, lon: Array, lat: Array) -> Array | None:
+        if lon.ndim == 2 and lon.size > 1:
+            y, x = (
+                -1 if d in dataset.variables and dataset[d][0] > dataset[d][-1] else 1
+                for d in self.dimensions
+            )
+            return grids.rotation(lon, lat, (y, x))
+        if not self.mapping:
+            return None
+        # Points that were taken out of a grid: step along its x axis from each.
+        projection = self._projection(dataset)
+        x, y = projection.transform(lon.ravel(), lat.ravel(), direction="INVERSE")
+        step = 1e-3 if projection.source_crs.is_geographic else 100
+        angles = grids.rotation(*projection.transform(np.c_[x, x + step], np.c_[y, y]))
+        return None if angles is None else angles[::2]
+
+    def _stations(self, dataset: Any, lon: Array, lat: Array) -> Sites:
+        def texts(name: str | None) -> Array | None:
+            if name is None or name not in dataset.variables:
+                return None
+            found = netcdf.strings(dataset[name])
+            found = found[:1] if len(lon) == 1 and len(set(found)) == 1 else found
+            return np.array(found, object) if len(found) == len(lon) else None
+
+        names = texts(self.identity)
+        told = next(filter(None, (attribute(dataset, n) for n in _STATION_ATTRIBUTES)), None)
+        # A file of one station may number it 0, as every other such file does.
+        if len(lon) == 1 and (names is None or names[0] in ("0", "1", "")):
+            names = np.array([told], object) if told else None
+        labels = (texts(name) for name in ("name", "station_name", "site_name"))
+        label = next((found for found in labels if found is not None), None)
+        if names is None:
+            return Sites(lon, lat, place_names(lon, lat), label, anonymous=True)
+        return Sites(lon, lat, names, label)
+
+    def read(self, dataset: Any, path: str, turned: bool) -> tuple[Sites, Array | None]:
+        """The sites, and their order among the file's cells if it is another.
+
+        `turned` says that the angle of the grid is needed.
+        """
+        lon, lat = self._coordinates(dataset, path)
+        if np.isfinite(lat).any() or (self.lon and self.lat):
+            netcdf.check_coordinates(lon, lat, path)
+        plain = (
+            self.lon and self.lat and not {*axes(dataset[self.lon])} & {*axes(dataset[self.lat])}
+        )
+        if plain and lon.ndim == 2 and lon.size > 1:
+            return grids.plain(lon, lat, lon.shape)
+        angles = self._rotation(dataset, lon, lat) if turned else None
+        if lon.ndim > 1 and lon.size > 1:
+            return Sites(wrap(lon.ravel()), lat.ravel(), rotation=angles, shape=lon.shape), None
+        return replace(
+            self._stations(dataset, wrap(lon.ravel()), lat.ravel()), rotation=angles
+        ), None

@@ -1,0 +1,67 @@
+"""Quality flags: the values that a file itself says have failed."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.sources import netcdf
+
+# Suspect values are kept: every scheme sets them apart from failed ones.
+_FAILED = re.compile(
+    r"(?<!not_)(?<!no_)(fail|bad|missing|invalid|erroneous|reject|wrong|incorrect|not_valid)", re.I
+)
+FAILED_CODES = (4, 9)  # in QARTOD, OceanSITES and Argo alike
+_AFFIX = r"(qc|qcagg|qcflag|flag|flags|quality|qualityflag|qualitycode|qf|qartod\w*)"
+
+
+def is_failure(meaning: str) -> bool:
+    return bool(_FAILED.search(meaning))
+
+
+def belongs_to(flag: str, name: str) -> bool:
+    """Whether `flag` is named as the flag of `name`, as `ws_qc` or `QC WS` is of `ws`."""
+    flag, name = (re.sub(r"[\W_]", "", text.casefold()) for text in (flag, name))
+    return bool(name and re.fullmatch(rf"{name}{_AFFIX}|{_AFFIX}{name}", flag))
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A CF flag variable: it fails a value if `flag & mask == code` for any of `tests`."""
+
+    name: str
+    tests: tuple[tuple[int, int], ...]
+
+    def failed(self, flags: Array) -> Array:
+        codes = np.nan_to_num(flags).astype(np.int64)
+        return np.isfinite(flags) & np.any([codes & m == code for m, code in self.tests], axis=0)
+
+
+def _tests(flag: Any) -> list[tuple[int, int]]:
+    values, masks = (netcdf.numbers(flag, n).astype(int) for n in ("flag_values", "flag_masks"))
+    words = netcdf.attribute(flag, "flag_assessments") or netcdf.attribute(flag, "flag_meanings")
+    meanings = re.findall(r"[^\s,\[\]']+", words)
+    if not meanings:
+        bits = [
+            b for b in range(32) if is_failure(netcdf.attribute(flag, f"bit_{b + 1}_assessment"))
+        ]
+        return [(1 << bit, 1 << bit) for bit in bits]
+    values, masks = values if len(values) else masks, masks if len(masks) else 0 * values - 1
+    listed = zip(masks.tolist(), values.tolist(), meanings, strict=False)
+    return [(mask, value) for mask, value, meaning in listed if is_failure(meaning)]
+
+
+def of_variable(dataset: Any, name: str) -> tuple[tuple[Flag, ...], list[str]]:
+    """A variable's flags, and the names of any that do not say what their values mean."""
+    linked = netcdf.attribute(dataset[name], "ancillary_variables").replace(",", " ").split()
+    found, unclear = [], []
+    for other, variable in dataset.variables.items():
+        named = belongs_to(other, name)
+        if (named or other in linked) and set(variable.dimensions) <= set(dataset[name].dimensions):
+            if tests := _tests(variable):
+                found.append(Flag(other, tuple(tests)))
+            elif named and not netcdf.attribute(variable, "flag_meanings"):
+                unclear.append(other)
+    return tuple(found), unclear

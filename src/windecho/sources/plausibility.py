@@ -1,0 +1,56 @@
+"""Whether the numbers that were read can be in the unit that they were taken to be in."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import InputError, Notes, listing
+from windecho.sources.conversion import Conversion
+from windecho.sources.units import FASTEST
+
+# Mean speeds in m/s. The windiest seas have some 12 at 10 m; a storm can have any for a day.
+HIGHEST_MEAN, HIGHEST_UNSTATED_MEAN, LOWEST_MEAN = 14.0, 10.5, 0.4
+FEWEST = 24
+_MEND = "set input.units if they are in km/h, knots, mph or 0.1 m/s"
+
+
+def _speed(found: Conversion, seen: Array, feed: bool) -> str:
+    # A fill value is one number over and over; a wrong unit gives many.
+    beyond = seen[(seen > FASTEST) & (seen < 9000)]
+    if len(beyond) > 0.01 * len(seen) and len(np.unique(beyond)) > 3 and not feed:
+        raise InputError(
+            found.path,
+            f"{len(beyond) / len(seen):.0%} of {found.offer.name} is above {FASTEST:g} m/s, so its "
+            f"unit ({found.told}) cannot be right",
+            "Set input.units to the true one, such as 0.1 m/s, cm/s or km/h",
+        )
+    mean = np.abs(seen[np.abs(seen) <= FASTEST]).sum() / max((np.abs(seen) <= FASTEST).sum(), 1)
+    aloft = (max(found.offer.height or 10, 10) / 10) ** 0.08
+    if mean > aloft * (HIGHEST_UNSTATED_MEAN if found.assumed else HIGHEST_MEAN):
+        return f"are high for m/s. Check the unit, and {_MEND}"
+    if found.role == "speed" and 0 < mean < LOWEST_MEAN:
+        return "are low for m/s. Check the unit, and set input.units"
+    return ""
+
+
+def _direction(seen: Array) -> str:
+    angles = seen[(seen >= 0) & (seen <= 360)]
+    if len(np.unique(seen[(seen < 0) & (seen >= -180)])) > 5:
+        return "are often negative, and those are gaps. Give them from 0 to 360, from north"
+    if len(np.unique(angles)) > 5 and len(angles) > 4 * FEWEST and np.quantile(angles, 0.9) <= 36:
+        return "stay under 37. If their unit is `rad` or `10s deg`, say so in the file"
+    return ""
+
+
+def judge(conversions: Iterable[Conversion], notes: Notes, feed: bool) -> None:
+    """Refuses what cannot be, and warns of what is unlikely, in the values read so far."""
+    doubts: dict[str, list[str]] = {}
+    for found in conversions:
+        if len(seen := np.concatenate([np.empty(0), *found.seen])) >= FEWEST:
+            doubt = _direction(seen) if found.role == "direction" else _speed(found, seen, feed)
+            if doubt:
+                doubts.setdefault(f"{found.offer.name}\n{doubt}", []).append(found.path)
+    for text, paths in doubts.items():
+        name, doubt = text.split("\n")
+        notes.add(f"The values of {name} in {listing(paths, 3)} {doubt}.")

@@ -1,0 +1,116 @@
+"""`input.sites`: the places and capacities of sites that the files only name."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import InputError, listing
+from windecho.geometry import wrap
+from windecho.sources.piece import Sites, spelling
+from windecho.sources.variables import COMMON_NAMES
+from windecho.text.tables import PLACE, Table, key, name_and_unit
+
+_CAPACITY = ("rated_power", "nominal_power", "installed_capacity", "rated_capacity", "rating")
+_NAMES = (*COMMON_NAMES["site"], "code", "number", "asset", "assetid", "farmname", "icao", "wmo")
+_LABELS = ("name", "stationname", "sitename")
+
+
+@dataclass(frozen=True)
+class SiteTable:
+    source: str
+    keys: list[Array]  # each column that may name the sites, the likeliest first
+    labels: Array
+    lon: Array
+    lat: Array
+    capacity: Array | None = None
+    capacity_unit: str = ""
+
+    @cached_property
+    def _rows(self) -> tuple[dict[str, int], ...]:
+        pairs = [(str(n), row) for names in self.keys[::-1] for row, n in enumerate(names) if n]
+        return dict(pairs), {spelling(name): row for name, row in pairs}
+
+    def row_of(self, name: str) -> int | None:
+        return self._rows[0].get(name, self._rows[1].get(spelling(name)) if name else None)
+
+    def within(self, text: str) -> tuple[str, str]:
+        """The longest run of words in `text` that is a site's name, and the other words."""
+        words = list(re.finditer(r"[^\W_]+", text))
+        for length in range(len(words), 0, -1):
+            for first, last in zip(words, words[length - 1 :], strict=False):
+                if self.row_of(name := text[first.start() : last.end()]) is not None:
+                    return name, f"{text[: first.start()]} {text[last.end() :]}".strip(" _-.:")
+        return "", text
+
+    def locate(self, sites: Sites) -> Sites:
+        """`sites` at the places that the table gives. A lone unnamed one also gets its name."""
+        assert sites.names is not None
+        names, lon, lat = sites.names.copy(), sites.lon.copy(), sites.lat.copy()
+        labels = (names if sites.labels is None else sites.labels).copy()
+        anonymous = sites.anonymous
+        if anonymous and len(names) == 1 and np.isnan(lat[0]):
+            # Its name is the file's.
+            row = self.row_of(self.within(names[0])[0]) if len(self.lon) > 1 else 0
+            if row is not None:
+                names[0], anonymous = self.keys[0][row], False
+                labels[0] = names[0]
+        for index, name in enumerate(names):
+            if (row := self.row_of(name)) is not None:
+                lon[index], lat[index] = self.lon[row], self.lat[row]
+                labels[index] = self.labels[row] or name if labels[index] == name else labels[index]
+        return replace(sites, lon=lon, lat=lat, names=names, labels=labels, anonymous=anonymous)
+
+
+@lru_cache(maxsize=2)
+def _read(path: str, _changed: object) -> SiteTable:
+    table = Table(path, PLACE, {"capacity": _CAPACITY})
+    titles = [key(name_and_unit(heading)[0]) for heading in table.headings]
+    columns = [titles.index(name) for name in _NAMES if name in titles]
+    columns = columns or [c for c in range(len(titles)) if c not in table.columns.values()][:1]
+    if not columns:
+        raise InputError(path, "no column names the sites", "Add a column `name`")
+    keys, (lon, lat) = [table.text(column, blanks=True) for column in columns], table.places()
+    place_of: dict[str, tuple[float, float]] = {}
+    places = zip(keys[0], zip(lon, lat, strict=True), strict=True)
+    table.require(
+        np.array([not name or place_of.setdefault(name, at) == at for name, at in places]),
+        "an earlier row has this name at another place",
+        "Give each place a name of its own",
+    )
+    label = next((titles.index(name) for name in _LABELS if name in titles), columns[0])
+    found = SiteTable(path, keys, keys[columns.index(label)], wrap(lon), lat)
+    if "capacity" not in table:
+        return found
+    capacity = table.numbers("capacity", blanks=True, large=True)
+    table.require(~(capacity <= 0), "the capacity is not above zero", "Mend it, or leave it blank")
+    return replace(found, capacity=capacity, capacity_unit=table.unit("capacity"))
+
+
+def load(given: str | Mapping[str, Any] | SiteTable | None) -> SiteTable | None:
+    """From a file, or from the `site`, `lon` and `lat` of a study or a model."""
+    if given is None or isinstance(given, SiteTable):
+        return given
+    if isinstance(given, str):
+        status = os.stat(given) if os.path.exists(given) else None
+        return _read(given, status and (status.st_ino, status.st_size, status.st_mtime_ns))
+    names = np.asarray(given["site"]).astype(str).astype(object)
+    lon, lat = (np.asarray(given[axis], float) for axis in ("lon", "lat"))
+    return SiteTable("the study", [names], names, lon, lat)
+
+
+def unplaced(path: str, names: Array, table: SiteTable | None) -> InputError:
+    if table:
+        cause = f"its sites {listing(names)} have no latitude, and are not in {table.source}"
+        return InputError(path, cause, f"Name them as it does: {listing(table.keys[0])}")
+    return InputError(
+        path,
+        f"the wind has no latitude and longitude (its sites are {listing(names)})",
+        "Give a table of name, latitude and longitude as input.sites, or name them under "
+        "input.variables.latitude and longitude",
+    )

@@ -1,0 +1,120 @@
+"""A quick look at a study's files, in words."""
+
+import os
+import textwrap
+import time
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import InputError, listing
+from windecho.sources import account, archive, patterns
+from windecho.sources.archive_layout import all_site_files
+from windecho.sources.description import Description
+from windecho.sources.record import Record, describe_files
+from windecho.sources.store import Tally, target_role, usable_sites
+from windecho.sources.weather import Runs
+from windecho.timeline import duration
+
+HEADER_SECONDS = 3.0
+TABLE_BYTES = 150_000_000  # tables are read whole, so only so many are looked at
+VALUES = 4_000_000
+
+
+def _first_files(paths: list[str], options: dict[str, Any]) -> tuple[list[Description], int]:
+    """As many files as there is time for, and their number."""
+    found: list[Description] = []
+    started, size = time.monotonic(), 0
+    for count, path in enumerate(paths, 1):
+        new = describe_files([path], options)
+        found += new
+        packed = os.path.splitext(path)[1] in (".zip", ".gz", ".bz2", ".xz")
+        size += sum(file.size for file in new if file.tabular) * (10 if packed else 1)
+        if count > 1 and (time.monotonic() - started > HEADER_SECONDS or size > TABLE_BYTES):
+            break
+    return found, count
+
+
+def _open(settings: dict[str, Any]) -> tuple[Record, str]:
+    options, region = settings["input"], settings["region"]
+    if options["synthetic"]:
+        raise InputError("input.synthetic", "there are no files to look at", "Give some files")
+    if options["archive"]:
+        whole, *rest = all_site_files(options["archive"])
+        if rest:
+            raise InputError(
+                whole, "the archive is in parts", "Run the target `ingest`, to join them"
+            )
+        return Record([archive.describe(whole)], options, region), "1"
+    paths = patterns.expand(options["files"])
+    files, count = _first_files(paths, options)
+    if count < len(paths):
+        try:
+            told = f"{len(paths):,}, of which the first {count:,} were looked at"
+            return Record(files, options, region), told
+        except InputError:  # the rest may hold what these lack
+            files += describe_files(paths[count:], options)
+    return Record(files, options, region), f"{len(paths):,}"
+
+
+def _summary(values: Array, unit: str) -> str:
+    if not (held := values[np.isfinite(values)]).size:
+        return "no values"
+    unit = {"m s-1": " m/s", "1": " of capacity", "": ""}.get(unit, f" {unit}")
+    span = f"from {held.min():.5g} to {held.max():.5g}"
+    return (
+        f"mean {held.mean(dtype=float):.5g}{unit}, {span}; gaps {1 - held.size / values.size:.1%}"
+    )
+
+
+def _values(record: Record) -> dict[str, str]:
+    sample = record.sample(VALUES)
+    record.judge()
+    target = sample[target_role(record)]
+    part = f" (in {len(target):,} of the steps)" * (len(target) < len(record.axis.times))
+    if not part:
+        tally = Tally(*target.shape)
+        tally.add(target)
+        usable_sites(tally, record, record.options["max_missing"])
+    names = {"speed": "Speed", "power": "Power"} | record.covariates
+    found = {
+        n: _summary(sample[r], record.units[r]) + part for r, n in names.items() if r in sample
+    }
+    if record.capacity is not None and np.isfinite(record.capacity).any():
+        found["Capacity"] = _summary(record.capacity, record.units["power"])
+    return found
+
+
+def _weather(options: dict[str, Any], record: Record) -> str:
+    runs = Runs(options, record.sites, record.height if record.target == "wind" else np.nan)
+    record.notes += runs.notes
+    if not runs.has_runs:
+        return f"at {runs.height:g} m, {len(runs.step):,} times from {runs.run[0]}, with no runs"
+    steps = f"{duration(runs.step[0])} to {duration(runs.step[-1])} ahead"
+    span = f"from {runs.run[0]} to {runs.run[-1]}"
+    return f"at {runs.height:g} m, {len(runs.run):,} runs {span}, {steps}"
+
+
+def survey(settings: dict[str, Any]) -> str:
+    record, files = _open(settings)
+    sites, times = record.sites, record.axis.times
+    facts = {"Files": f"{files} ({record.kind})"} | account.reading(record)
+    facts |= {
+        "Step": duration(record.axis.step),
+        "Span": f"{times[0]} to {times[-1]} UTC, {len(times):,} steps",
+        "Sites": f"{len(sites['lon']):,}: {listing(sites['name'], 5)}",
+        "Area": f"longitudes {sites['lon'].min():g} to {sites['lon'].max():g}, "
+        f"latitudes {sites['lat'].min():g} to {sites['lat'].max():g}",
+    }
+    facts |= _values(record)
+    if settings["weather_model"]["files"]:
+        facts["Weather model"] = _weather(settings["weather_model"], record)
+    width = max(map(len, facts)) + 2
+    lines = [f"{label:<{width}}{text}" for label, text in facts.items()]
+    if record.notes:
+        lines += ["", "Notes", *(textwrap.indent(note, "- ") for note in record.notes)]
+    if doubts := account.doubts(record):
+        lines += ["", "To settle what was guessed, check these lines and put them in the config"]
+        lines += ["input:", *(f"  {line}  # {doubt}" for doubt, line in doubts)]
+    return "\n".join(lines)

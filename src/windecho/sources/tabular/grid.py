@@ -1,0 +1,111 @@
+"""Gathering a table's rows into arrays of time by site."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from windecho.arrays import Array
+
+UNSEEN = np.float32(np.inf)
+
+
+@dataclass
+class Numbering:
+    """Numbers for distinct things, in the order that they come."""
+
+    numbers: dict[object, int] = field(default_factory=dict)
+    first_rows: list[int] = field(default_factory=list)
+
+    def of(self, things: list, rows: Array) -> Array:
+        """The number of each of `things`, which first come in these rows of the table."""
+        known = len(self.numbers)
+        found = np.array([self.numbers.setdefault(thing, len(self.numbers)) for thing in things])
+        first = np.unique(found[found >= known], return_index=True)[1]
+        self.first_rows += rows[found >= known][first].tolist()
+        return found
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+
+@dataclass(frozen=True)
+class Conflicts:
+    """The cells that were given different values: the table's row, and the array's."""
+
+    rows: Array
+    times: Array
+    among: int
+
+
+class Grid:
+    """One role's values by the numbers of their stamp and site. A second value is set aside."""
+
+    def __init__(self) -> None:
+        self._values = np.empty((0, 0), np.float32)
+        self._repeats: list[tuple[Array, ...]] = []
+        self._count = 0
+
+    def _make_room(self, shape: tuple[int, int]) -> None:
+        old = self._values
+        if any(need > have for need, have in zip(shape, old.shape, strict=True)):
+            pairs = zip(shape, old.shape, strict=True)
+            room = [have if need <= have else max(need, have * 3 // 2) for need, have in pairs]
+            self._values = np.full(room, UNSEEN)
+            self._values[: old.shape[0], : old.shape[1]] = old
+
+    def add(self, stamps: Array, sites: Array, values: Array, rows: Array) -> None:
+        if not len(stamps):
+            return
+        self._make_room((stamps.max() + 1, sites.max() + 1))
+        flat, cells = self._values.ravel(), stamps * self._values.shape[1] + sites
+        values = np.where(np.abs(values) < 1e38, values, np.nan).astype(np.float32)
+        again = flat[cells] != UNSEEN
+        if not (np.diff(cells) > 0).all():
+            again |= pd.Index(cells).duplicated()
+        if again.any():
+            self._repeats.append((stamps[again], sites[again], values[again], rows[again]))
+        flat[cells[~again]] = values[~again]
+        self._count += len(values)
+
+    def repeated_stamps(self) -> Array:
+        return np.concatenate([np.empty(0, int), *(part[0] for part in self._repeats)])
+
+    def finish(
+        self, rows: tuple[Array, Array], columns: Array, shape: tuple[int, int], first_rows: Array
+    ) -> tuple[Array, pd.DataFrame]:
+        """The values (time, site), and the further ones for cells that have one already.
+
+        `rows` has the row of each stamp when it first comes and when it comes again, which differ
+        where the clocks went back. A row of -1 is none.
+        """
+        self._make_room((len(rows[0]), len(columns)))
+        held = self._values[: len(rows[0]), : len(columns)]
+        own_row = ~pd.Index(rows[0]).duplicated() & (rows[0] >= 0)
+        own_column = ~pd.Index(columns).duplicated()
+        out = np.full(shape, np.nan, np.float32)
+        for start in range(0, len(held), 4096):
+            some = start + np.flatnonzero(own_row[start : start + 4096])
+            out[np.ix_(rows[0][some], columns[own_column])] = held[some][:, own_column]
+        out[out == UNSEEN] = np.nan
+        further = [(rows[1][t], columns[s], v, line) for t, s, v, line in self._repeats]
+        for t, s in ((~own_row, np.ones_like(own_column)), (own_row, ~own_column)):
+            i, j = np.nonzero(np.isfinite(held[np.ix_(t, s)]))
+            i, j = np.flatnonzero(t)[i], np.flatnonzero(s)[j]
+            further.append((rows[0][i], columns[j], held[i, j], first_rows[i]))
+        self._values = np.empty((0, 0), np.float32)
+        names = ("time", "site", "value", "row")
+        table = pd.DataFrame(
+            dict(zip(names, map(np.concatenate, zip(*further, strict=True)), strict=True))
+        )
+        return out, table.dropna()
+
+    def settle(self, out: Array, further: pd.DataFrame, last_wins: bool) -> Conflicts:
+        """Puts the further values in. Where they disagree, the cell is a gap or has the last."""
+        groups = further.groupby(["time", "site"], sort=False)
+        cells = groups.value.agg(["min", "max", "last"]).assign(row=groups.row.first())
+        where = tuple(cells.index.get_level_values(level).to_numpy(int) for level in (0, 1))
+        low, high = np.fmin(cells["min"], out[where]), np.fmax(cells["max"], out[where])
+        differ = ~np.isclose(low, high, rtol=1e-6, atol=0)
+        out[where] = np.where(differ & (not last_wins), np.nan, cells["last"])
+        return Conflicts(cells.row.to_numpy()[differ], where[0][differ], self._count)

@@ -1,0 +1,87 @@
+"""Finding a table's header among the lines of a text file."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from windecho.text import values
+
+HEADER_WITHIN = 2000  # lines: KNMI lists every station and column first
+DELIMITERS = (",", ";", "\t", "|", " ")  # the last stands for any run of blanks
+_LIKE_A_TIME = re.compile(r"\d{4}|\d+[/.:-]\d+")
+
+
+@dataclass
+class Header:
+    titles: list[str]
+    delimiter: str = ","
+    skip: int = 0  # the lines before the first row
+    preamble: list[str] = field(default_factory=list)
+    above: list[list[str]] = field(default_factory=list)  # rows of units and the like
+    rows: list[list[str]] = field(default_factory=list)  # the first ones
+
+    @property
+    def sample(self) -> list[str]:
+        """The first cell of each column that is not blank."""
+        columns = zip(*self.rows[:50], strict=True) if self.rows else [()] * len(self.titles)
+        return [next(filter(None, cells), "") for cells in columns]
+
+    @property
+    def decimal_mark(self) -> str:
+        """The table's one decimal mark, or nothing if its first rows leave that open."""
+        marks = values.decimal_marks({cell for row in self.rows for cell in row})
+        return marks.pop() if len(marks) == 1 else "." * (not marks and self.delimiter in ", ")
+
+
+def cells(line: str, delimiter: str) -> list[str]:
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in row]
+
+
+def _is_about_the_columns(row: list[str]) -> bool:
+    """Whether a row under the header holds units or the like, and no readings."""
+    plain = [cell for cell in row if cell != "1" and not re.search("UTC|GMT|[a-z]/s", cell)]
+    return not any(values.is_number(cell) or _LIKE_A_TIME.search(cell) for cell in plain)
+
+
+def _under(lines: list[str], at: int, titles: list[str], delimiter: str, most: int) -> Header:
+    header = Header(titles, delimiter, at + 1, lines[:at])
+    for number in range(at + 1, min(len(lines), at + 1 + most)):
+        row = cells(lines[number].lstrip("#"), delimiter)
+        full = (row + [""] * len(titles))[: len(titles)]
+        remark = lines[number].startswith("#") and len(row) < len(titles)
+        if not header.rows and (remark or not any(row)):
+            header.skip = number + 1
+        elif not header.rows and len(header.above) < 3 and _is_about_the_columns(row):
+            header.above.append(full)
+            header.skip = number + 1
+        elif any(row) and not remark and full != titles:
+            header.rows.append(full)
+    return header
+
+
+def possible(lines: list[str]) -> Iterator[Header]:
+    """Each line that could be a header, as each delimiter would split it, with a few rows."""
+    for at, line in enumerate(lines[:HEADER_WITHIN]):
+        if not re.search(r"[^\W\d]{2}", line):
+            continue
+        splits = {d: cells(line.lstrip("# "), d) for d in DELIMITERS[:-1] if d in line}
+        splits = dict(sorted(splits.items(), key=lambda split: -len(split[1])))
+        for delimiter, titles in (splits or {" ": cells(line.lstrip("# "), " ")}).items():
+            while titles and not titles[-1]:
+                titles.pop()
+            if len(titles) < 2 or re.match(r"\d{4}-?\d\d|\d+[./]\d+[./]", titles[0]):
+                continue
+            following = (text for text in lines[at + 1 : at + 9] if text.strip())
+            # Any sentence splits at its blanks, so there the next line must split alike.
+            if delimiter != " " or len(cells(next(following, ""), " ")) == len(titles):
+                yield _under(lines, at, titles, delimiter, 12)
+
+
+def with_more_rows(header: Header, lines: list[str]) -> Header:
+    return _under(lines, len(header.preamble), header.titles, header.delimiter, 500)

@@ -1,0 +1,90 @@
+"""What a column's heading says: a name, a unit, and perhaps a zone."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+
+from windecho.sources import units
+from windecho.sources.description import COMMON, Offer
+from windecho.sources.meaning import interpret
+from windecho.sources.variables import COMMON_NAMES
+from windecho.text.tables import key
+
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+_QUALIFIER = re.compile(r"(at )?[\d.]+ ?(m|ft|min)\b(?![/ ]s).*|avg|mean|max|min|std|sd|gust", re.I)
+_SUFFIX = re.compile(
+    r"(?:[ _,.]+(?:in[ _])?((?:0[.,]\d+ ?)?(?:c?m[_/ ]?s(?:-?1)?|mps|km[_/ ]?hr?|kts?|kn"
+    r"|[kmg]?wh?|deg(?:rees?)?|rad|h?pa|degc|%))|[ _,.]*(?:in[ _])?(kmh|km?ph|mph|knots?))$",
+    re.I,
+)
+# Services whose columns do not say what they hold: the columns that give each away, then the
+# description and the unit of others.
+_DIALECTS = [
+    ({"stn", "yyyymmdd"}, dict.fromkeys(("fh", "ff", "fg"), ("wind speed", "0.1 m/s")), "KNMI"),
+    ({"wspd", "wpgt"}, {"wspd": ("wind speed", "km/h")}, "Meteostat"),
+    ({"sknt"}, {"sknt": ("wind speed", "knots")}, "ASOS"),
+    ({"sped", "valid"}, {"sped": ("wind speed", "mph")}, "ASOS"),
+    ({"messdatum"}, {"f": ("wind speed", "m/s"), "d": ("wind direction", "")}, "DWD"),
+]
+
+
+@lru_cache(maxsize=4096)
+def split(heading: str) -> tuple[str, str]:
+    """`Speed (80 m) [km/h]` as `Speed 80 m` and `km/h`."""
+    inside = [text.strip() for text in _BRACKETS.findall(heading)]
+    name = " ".join([_BRACKETS.sub("", heading), *filter(_QUALIFIER.fullmatch, inside)]).strip()
+    if rest := [text for text in inside if not _QUALIFIER.fullmatch(text)]:
+        return name, next(filter(is_unit, rest), rest[-1])
+    if (found := _SUFFIX.search(name)) and found.start():
+        return name[: found.start()], found[1] or found[2]
+    return name, ""
+
+
+def is_unit(text: str) -> bool:
+    return bool(units.speed_factor(text) or units.power_factor(text) or units.is_angle(text))
+
+
+def named(headings: list[str], name: str | None) -> int | None:
+    """The column that the config names, by its whole heading or else without its unit."""
+    if name:
+        for form in (str.strip, key, lambda text: key(split(text)[0])):
+            if form(name) in (forms := list(map(form, headings))):
+                return forms.index(form(name))
+    return None
+
+
+def by_names(headings: list[str], names: Iterable[str]) -> list[int]:
+    """The columns that have one of `names`, in the order of the names."""
+    keys = [key(split(heading)[0]) for heading in headings]
+    return [i for name in names for i, own in enumerate(keys) if own == name]
+
+
+def _unit_in(legend: str) -> str:
+    inside = [text.strip().removeprefix("in ") for text in _BRACKETS.findall(legend)]
+    stated = re.findall(r"\(in ([^()]*)\)", legend)
+    ends = [" ".join(legend.split()[-count:]) for count in (2, 1)]
+    return next(filter(is_unit, [*inside, *ends]), stated[-1] if stated else "")
+
+
+def describe(heading: str, others: list[str], unit: str = "", legend: str = "") -> Offer:
+    """A column from its heading, its cell in a row of units, and its line in a legend."""
+    name, own = split(heading)
+    unit, remark = own or unit or _unit_in(legend), ""
+    keys = {key(split(other)[0]) for other in others}
+    for signs, columns, service in _DIALECTS:
+        if signs <= keys and key(name) in columns:
+            usual_legend, usual = columns[key(name)]
+            legend = legend or usual_legend
+            if usual and not unit:
+                unit, remark = usual, f"{name} states no unit; in {service}'s tables it is {usual}."
+    method = f"time: {legend.casefold()}" if legend.casefold() in ("max", "min", "std") else ""
+    offer = interpret(name, legend, "", method, unit)
+    if offer.rank == COMMON and offer.quantity:
+        usual_names, stem = (
+            COMMON_NAMES[offer.quantity],
+            re.sub(r"\d+m?|[\W_]", "", name.casefold()),
+        )
+        place = usual_names.index(stem) if stem in usual_names else len(usual_names)
+        offer = replace(offer, rank=COMMON + place / 100)
+    return replace(offer, name=heading, aliases=(name,), usual_unit="m/s", remark=remark)

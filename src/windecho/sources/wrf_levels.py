@@ -1,0 +1,55 @@
+"""Wind at a height above ground, from WRF's model levels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.errors import InputError
+from windecho.sources import netcdf
+
+LEVEL_VARIABLES = {"U", "V", "PH", "PHB"}
+GRAVITY = 9.81
+
+
+@dataclass(frozen=True)
+class Interpolated:
+    """Reads U or V on the mass grid, linear in the logarithm of height between two levels."""
+
+    name: str
+    height: float
+    path: str
+
+    def _heights(self, dataset: Any, row: int) -> Array:
+        """Above ground (level, y, x), of enough levels to reach the height everywhere."""
+        most = min(dataset[self.name].shape[1], dataset["PH"].shape[1] - 1)
+        for count in (min(8, most), most):
+            faces = sum(netcdf.floats(dataset[n][row, : count + 1]) for n in ("PH", "PHB"))
+            faces = np.asarray(faces) / GRAVITY
+            heights = (faces[1:] + faces[:-1]) / 2 - faces[0]
+            if heights[-1].min() >= self.height:
+                return heights
+        cause = f"its model levels reach {heights[-1].min():.0f} m, not {self.height:g} m"
+        raise InputError(self.path, cause, "Lower the height, or take U10 and V10 at 10 m")
+
+    def _row(self, dataset: Any, row: int) -> Array:
+        heights = self._heights(dataset, row)
+        staggered = netcdf.floats(dataset[self.name][row, : len(heights)])
+        axis = 2 if self.name == "U" else 1
+        cells = np.arange(heights.shape[axis])
+        # Cutting a file down can leave a staggered axis no longer than the mass grid's.
+        wind = (staggered.take(cells, axis) + staggered.take(cells + 1, axis, mode="clip")) / 2
+        if heights[0].max() > self.height:
+            if f"{self.name}10" not in dataset.variables:
+                cause = f"its lowest model level is at {heights[0].max():.0f} m, and it has no U10"
+                raise InputError(self.path, cause, "Raise the height")
+            wind = np.concatenate([netcdf.floats(dataset[f"{self.name}10"][row])[None], wind])
+            heights = np.concatenate([np.minimum(10, heights[:1] / 2), heights])
+        above = np.maximum((heights >= self.height).argmax(axis=0), 1)[None]
+        low, high = (np.take_along_axis(heights, above + i, 0) for i in (-1, 0))
+        lower, upper = (np.take_along_axis(wind, above + i, 0) for i in (-1, 0))
+        return (lower + (upper - lower) * np.log(self.height / low) / np.log(high / low)).ravel()
+
+    def read(self, dataset: Any, rows: slice) -> Array:
+        return np.array([self._row(dataset, row) for row in range(rows.start, rows.stop)])

@@ -1,0 +1,71 @@
+"""Zarr stores, which xarray opens and the CF adapter describes."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from windecho.arrays import Array
+from windecho.errors import InputError
+from windecho.sources import cf
+from windecho.sources.containers import Source
+from windecho.sources.description import Description
+from windecho.sources.netcdf import COPY_AGAIN
+from windecho.sources.options import Options
+
+
+class _Attributes:
+    def __init__(self, attributes: dict[Any, Any]) -> None:
+        self._attributes = attributes
+
+    def ncattrs(self) -> list[str]:
+        return list(self._attributes)
+
+    def getncattr(self, name: str) -> Any:
+        return self._attributes[name]
+
+
+class _Variable(_Attributes):
+    def __init__(self, name: str, variable: xr.Variable) -> None:
+        super().__init__(variable.attrs)
+        self.name, self._variable, self.dimensions = name, variable, variable.dims
+        self.dtype, self.ndim, self.size = variable.dtype, variable.ndim, variable.size
+
+    def __getitem__(self, index: Any) -> Array:
+        return np.asarray(self._variable[index].values)
+
+
+class _Dataset(_Attributes):
+    """As much of netCDF4's Dataset as the CF adapter uses."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        super().__init__(dataset.attrs)
+        self.variables = {str(n): _Variable(str(n), v) for n, v in dataset.variables.items()}
+        self.dimensions = {name: range(size) for name, size in dataset.sizes.items()}
+
+    def __getitem__(self, name: str) -> _Variable:
+        return self.variables[name]
+
+
+def describe(source: Source, options: Options) -> Description:
+    @contextmanager
+    def opened() -> Iterator[_Dataset]:
+        # An absolute path, so that no name with a colon is taken for an address.
+        path, stores = os.path.abspath(source.local), zarr.storage
+        kind: Any = stores.LocalStore if os.path.isdir(path) else stores.ZipStore
+        undecoded: dict[str, Any] = {f"decode_{k}": False for k in ("times", "timedelta", "coords")}
+        try:
+            with warnings.catch_warnings(action="ignore"), kind(path, read_only=True) as store:
+                yield _Dataset(
+                    xr.open_zarr(store, group=source.root or None, chunks=None, **undecoded)
+                )
+        except (OSError, RuntimeError, zarr.errors.BaseZarrError) as error:
+            raise InputError(source.path, f"the store is damaged ({error})", COPY_AGAIN) from None
+
+    with opened() as dataset:
+        return cf.describe_dataset(dataset, source.path, options, opened, "Zarr")
