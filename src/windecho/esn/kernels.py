@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy.sparse import csr_array
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 
 LANES = 32
 
@@ -54,7 +55,7 @@ def _weighted_rows(
     return types.void(values, columns, tile, out, types.intp, types.intp, types.intp), generate
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _add_product(starts: Array, columns: Array, values: Array, rows: Array, out: Array) -> None:
     tile = np.zeros((rows.shape[1], LANES), np.float32)
     sums = np.empty((out.shape[1], LANES), np.float32)
@@ -78,7 +79,7 @@ def add_product(matrix: csr_array, rows: Array, out: Array) -> None:
     _add_product(matrix.indptr, matrix.indices, np.asarray(matrix.data, np.float32), rows, out)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(nogil=True, fastmath={"reassoc", "contract"})
 def continue_states(
     starts: Array,
     columns: Array,

@@ -17,9 +17,12 @@ COMPANIONS = {
     "windecho.spatial.tables": [DATA / "published_mixture.csv"],
     "windecho.power.curves": [DATA / "power_curves.csv"],
     "windecho.report.published": [DATA / "published_results.csv"],
-    "windecho.report.page": [PACKAGE / "report" / "page.html"],
+    "windecho.report.page": sorted(
+        [*PACKAGE.glob("report/*.html"), *PACKAGE.glob("report/assets/*.*")]
+    ),
 }
 _IMPORT = re.compile(r"^ *from (windecho[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:.*\n(( .*)?\n)*", re.MULTILINE)
 
 
 def _digest(parts: Iterable[bytes]) -> str:
@@ -41,7 +44,7 @@ def _source(module: str) -> Path | None:
 @cache
 def _imports(source: Path) -> set[str]:
     # Parsing every module would take a fifth of the time that Snakemake needs to start.
-    statements = _IMPORT.findall(source.read_text(encoding="utf-8"))
+    statements = _IMPORT.findall(_FOR_TYPES.sub("", source.read_text(encoding="utf-8")))
     names = {f"{home}.{word}" for home, words in statements for word in re.findall(r"\w+", words)}
     return {name for name in names | {home for home, _ in statements} if _source(name)}
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.linalg import cho_factor, cho_solve
 
 from windecho.arrays import Array, blocks, cut, in_threads
+from windecho.disk.kernels import kernel
 from windecho.spatial import matern
 from windecho.spatial.matern import SMOOTHNESS_SPACING, distance_stencil, look_up, stencil
 from windecho.spatial.mixture import Mixture
@@ -16,7 +16,7 @@ SMALLEST_NUGGET = 1e-8
 NEGLIGIBLE = 1e-7
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(nogil=True, fastmath={"contract"})
 def _cross(left: Array, right: Array, table: Array, first: float, stein: bool, out: Array) -> None:
     def amplitude(f: Array) -> Array:
         return np.sqrt(f[:, 6]) * (f[:, 2] * f[:, 4] - f[:, 3] ** 2) ** 0.25

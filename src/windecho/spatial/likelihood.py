@@ -1,14 +1,14 @@
 """convoSPAT's local objective, the negative log-likelihood less its constant, with its gradient."""
 
 import numpy as np
-from numba import njit
 from scipy.linalg import blas, lapack
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 from windecho.spatial.matern import derivative_table, distance_stencil, look_up
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _correlations(scaled: Array, table: Array) -> Array:
     """The lower triangle of R, for points scaled so that Σ is the identity."""
     out = np.zeros((len(scaled), len(scaled))).T
@@ -23,7 +23,7 @@ def _correlations(scaled: Array, table: Array) -> Array:
     return out
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _contract(scaled: Array, table: Array, sensitivity: Array) -> Array:
     """Sums over i > j of sensitivity times: R', split by aa, bb and ab; R; and ∂R/∂log ν."""
     sums = np.zeros(5)

@@ -4,10 +4,10 @@ Tables are cubic in log distance (and in log smoothness), and good to about 1e-1
 """
 
 import numpy as np
-from numba import njit
 from scipy.special import gammaln, kv
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 
 NODES = 4096
 FIRST, LAST = -16.0, 4.5
@@ -42,7 +42,7 @@ def smoothness_table(lowest: float, highest: float) -> tuple[Array, float]:
     return correlation(DISTANCES, smoothness[:, None]), float(first)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def stencil(position: float, nodes: int) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four nodes around `position`, and their Lagrange weights."""
     position = min(max(position, 1.0), nodes - 2.000001)
@@ -52,12 +52,12 @@ def stencil(position: float, nodes: int) -> tuple[int, tuple[float, float, float
     return node - 1, (-t * b * c / 6, a * b * c / 2, -a * t * c / 2, a * t * b / 6)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def distance_stencil(squared_distance: float) -> tuple[int, tuple[float, float, float, float]]:
     return stencil((0.5 * np.log(squared_distance) - FIRST) / SPACING, NODES)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def look_up(table: Array, row: int, node: int, weights: tuple[float, float, float, float]) -> float:
     return (
         weights[0] * table[row, node]
