@@ -1,7 +1,6 @@
 """Writing files so that a partial one never bears the final name, and reading them back."""
 
 import errno
-import glob
 import json
 import os
 import shutil
@@ -13,17 +12,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from windecho.disk import cf, partials
 from windecho.errors import InputError
 from windecho.text.escaping import csv_cell, from_csv_cell
 
 PathLike = str | os.PathLike[str]
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -31,9 +24,8 @@ def atomic(target: PathLike) -> Iterator[Path]:
     """Yield a path beside `target`, and give it the target's name once the block has succeeded."""
     path = Path(target)
     path.parent.mkdir(parents=True, exist_ok=True)
-    for left_by_a_kill in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
-        _remove(left_by_a_kill)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partials.clear(path)
+    partial = partials.beside(path)
     try:
         yield partial
         partial.replace(path)
@@ -44,7 +36,7 @@ def atomic(target: PathLike) -> Iterator[Path]:
             raise InputError(path, "the disk is full", "Free some space and run again") from error
         raise
     finally:
-        _remove(partial)
+        partials.remove(partial)
 
 
 def write_text(text: str, target: PathLike) -> None:
@@ -75,7 +67,13 @@ def read_csv(path: PathLike, text: tuple[str, ...] = ()) -> pd.DataFrame:
 
 def write_netcdf(dataset: xr.Dataset, target: PathLike) -> None:
     with atomic(target) as partial:
-        dataset.drop_encoding().to_netcdf(partial, engine="netcdf4")
+        cf.without_fill(dataset).to_netcdf(partial, engine="netcdf4")
+
+
+def write_result(dataset: xr.Dataset, target: PathLike, title: str) -> None:
+    """A NetCDF file for users, with all that the CF conventions ask for."""
+    with atomic(target) as partial:
+        cf.described(dataset, title).to_netcdf(partial, engine="netcdf4")
 
 
 def open_netcdf(path: PathLike) -> xr.Dataset:

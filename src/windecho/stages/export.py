@@ -8,10 +8,17 @@ import xarray as xr
 
 from windecho import methods
 from windecho.arrays import cut
+from windecho.disk import cf
 from windecho.evaluation.calibration import calibrate, interval_quantiles, quantiles
 from windecho.files import atomic
 from windecho.study import Study
 from windecho.wind import site_coordinates
+
+
+def _add(file: netCDF4.Dataset, frame: xr.Dataset, name: str, *dimensions: str) -> Any:
+    variable = file.createVariable(name, "f4", dimensions, fill_value=np.nan)
+    variable.setncatts(cf.meaning(name, {"coordinates": cf.coordinates(frame, name, dimensions)}))
+    return variable
 
 
 def run(
@@ -34,17 +41,17 @@ def run(
     meaning = {
         "comment": "`time` is the time forecast; the forecast was issued `lead` steps before"
     }
+    height = {name: value for name, value in study.dataset.attrs.items() if name == "height"}
     frame = xr.Dataset(
-        coords=coordinates | site_coordinates(study.dataset), attrs=study.label | meaning
+        coords=coordinates | site_coordinates(study.dataset), attrs=study.label | height | meaning
     )
+    frame = cf.described(frame, f"Forecasts by {method} over the test period")
     with atomic(exported) as partial:
         frame.to_netcdf(partial, engine="netcdf4")
         with netCDF4.Dataset(partial, "a") as file:
-            point, spread = (
-                file.createVariable(name, "f4", ("lead", *more, "time", "site"), fill_value=np.nan)
-                for name, more in (("wind_speed", ()), ("wind_speed_quantile", ("quantile",)))
-            )
-            point.units = spread.units = "m s-1"
+            file.delncattr("coordinates")  # where xarray puts those that no variable has yet
+            point = _add(file, frame, "wind_speed", "lead", "time", "site")
+            spread = _add(file, frame, "wind_speed_quantile", "lead", "quantile", "time", "site")
             for block in study.blocks(f"writing {method}"):
                 forecast, sites = forecaster(block), slice(block.sites[0], block.sites[-1] + 1)
                 offsets = calibrate(forecast, block, probabilities)
