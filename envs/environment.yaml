@@ -1,5 +1,4 @@
-# For `snakemake --sdm conda`: what the jobs need, with R and convoSPAT. Snakemake and windecho
-# themselves run outside it.
+# For `snakemake --sdm conda`: what the jobs need. Snakemake and windecho run outside it.
 channels:
   - conda-forge
   - nodefaults
@@ -13,14 +12,13 @@ dependencies:
   - numba >=0.61
   - numpy >=2
   - pandas >=2.2
+  - plotly >=6
+  - pyarrow >=16
+  - pyproj >=3.6
+  - python-eccodes >=2.39
   - pyyaml >=6
   - scipy >=1.15
   - shapely >=2
   - statsmodels >=0.14
   - xarray >=2025.1
-  - r-base >=4.2
-  - rpy2 >=3.5.17
-  - r-ellipse
-  - r-fields
-  - r-mass
-  - r-plotrix
+  - zarr >=3

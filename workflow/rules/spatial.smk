@@ -1,3 +1,9 @@
+ENVIRONMENTS = {
+    "native": "../../envs/environment.yaml",
+    "convospat": "../../envs/environment-r.yaml",
+}
+
+
 rule components:
     """Fit a batch of mixture components by local likelihood."""
     input:
@@ -11,7 +17,7 @@ rule components:
     benchmark:
         plan.benchmark("components_{batch}")
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENTS[settings["spatial"]["engine"]]
     threads: 1
     resources:
         **plan.resources("components"),
