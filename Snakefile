@@ -5,6 +5,7 @@ from snakemake.utils import min_version
 from windecho.flow import fingerprints
 from windecho.flow.layout import TABLES
 from windecho.flow.plan import Plan
+from windecho.flow.supervision import supervise
 from windecho.flow.warm.client import forking
 from windecho.methods import METHODS, headline, module_of
 
@@ -41,10 +42,6 @@ include: "workflow/rules/model.smk"
 include: "workflow/rules/report.smk"
 
 
-onstart:
-    plan.lock()
-
-
 rule all:
     default_target: True
     input:
@@ -68,3 +65,6 @@ rule scores:
 rule model:
     input:
         rules.fitted_model.output,
+
+
+supervise(plan, workflow, rules)

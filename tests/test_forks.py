@@ -66,8 +66,13 @@ def test_each_job_has_its_own_threads_folder_and_state(forks, tmp_path, monkeypa
 
     with ThreadPoolExecutor(2) as pool:
         assert [ending.status for ending in pool.map(run, (3, 1, 2))] == [0, 0, 0]
+    cores = len(os.sched_getaffinity(0))
     for threads in (1, 2, 3):
-        assert json.loads((tmp_path / f"{threads}.json").read_text()) == [[threads], threads, []]
+        assert json.loads((tmp_path / f"{threads}.json").read_text()) == [
+            [threads],
+            min(threads, cores),
+            [],
+        ]
 
 
 def test_a_job_that_fails_or_is_killed_takes_no_other_with_it(forks, tmp_path):

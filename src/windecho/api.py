@@ -9,7 +9,7 @@ from windecho import config
 from windecho.arrays import thread_count
 from windecho.errors import ERROR_MARK, InputError
 from windecho.files import PathLike
-from windecho.flow.launch import snakemake_command
+from windecho.flow.launch import environment, snakemake_command
 from windecho.model import Model, Observations, as_files
 
 
@@ -28,7 +28,10 @@ def fit(observations: Observations, method: str = "s-esn-plus", **settings: Any)
         config.resolve(given, "windecho.fit")
         options = ["--directory", scratch, "--cores", str(thread_count()), "--", "model"]
         done = subprocess.run(
-            snakemake_command(given, Path(scratch), options), capture_output=True, text=True
+            snakemake_command(given, Path(scratch), options),
+            env=environment(Path(scratch)),
+            capture_output=True,
+            text=True,
         )
         if done.returncode:
             _, marked, rest = done.stderr.partition(ERROR_MARK)

@@ -37,7 +37,9 @@ def lagged(series: Array, origins: range, lag: int) -> Array:
 def thread_count() -> int:
     """The threads that this process may use. Snakemake sets the variable to a rule's share."""
     given = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, int(given)) if given.isdigit() else os.cpu_count() or 1
+    bound = getattr(os, "sched_getaffinity", None)  # by taskset, a container or SLURM
+    cores = len(bound(0)) if bound else os.cpu_count() or 1
+    return min(max(1, int(given)), cores) if given.isdigit() else cores
 
 
 def in_threads(work: Callable[[Item], object], items: Iterable[Item]) -> None:

@@ -1,12 +1,3 @@
-from windecho.flow import fingerprints, guards
-from windecho.sources import patterns
-
-with guards.plain_errors():
-    weather_fingerprint = fingerprints.of_large_files(
-        patterns.members(patterns.expand(settings["weather_model"]["files"]))
-    )
-
-
 rule synthetic_year:
     """Write a year of synthetic wind as WRF files."""
     output:
@@ -98,6 +89,6 @@ rule weather_store:
     params:
         stage=plan.stage("weather"),
         options=plan.section("weather_model", "delay_hours"),
-        watch=weather_fingerprint,
+        watch=plan.weather_fingerprint,
     script:
         "../scripts/run_stage.py"

@@ -38,7 +38,7 @@ def _split_files(rest: list[str]) -> tuple[list[str], list[str]]:
 
 def main(arguments: argparse.Namespace) -> NoReturn:
     from windecho import config
-    from windecho.flow.launch import snakemake_command
+    from windecho.flow.launch import environment, snakemake_command
     from windecho.text.yaml_files import read_yaml
 
     files, options = _split_files(arguments.rest)
@@ -61,6 +61,7 @@ def main(arguments: argparse.Namespace) -> NoReturn:
         )
     if "--config" not in options:
         config.resolve(given, ", ".join(arguments.configfile) or "windecho run")
-    command = snakemake_command(given, Path(".snakemake", "windecho"), options)
+    folder = Path(".snakemake", "windecho")
+    command = snakemake_command(given, folder, options)
     # Snakemake takes this process over, and so gets its signals and gives its exit status.
-    os.execv(command[0], command)
+    os.execve(command[0], command, environment(folder))

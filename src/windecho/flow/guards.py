@@ -1,16 +1,16 @@
 """Checks made once, before any job starts."""
 
-import errno
-import fcntl
 import os
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from windecho.errors import ERROR_MARK, InputError
+from windecho.flow.exclusion import lock_study
+
+__all__ = ["lock_study", "plain_errors", "require_convospat"]
 
 _FIND_PACKAGE = """
 from rpy2 import robjects
@@ -49,17 +49,3 @@ def require_convospat() -> None:
         )
     if "found" not in done.stdout:
         raise InputError(source, "the R package convoSPAT is not installed", SETUP)
-
-
-def lock_study(folder: str) -> None:
-    """Keep a second run out of `folder`. Unlike Snakemake's lock, this one dies with its holder."""
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(Path(folder, ".lock"), os.O_CREAT | os.O_RDWR, 0o666)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        # Some cluster file systems have no locks at all, and a study must still run there.
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise InputError(
-                folder, "another run is working on this study", "Wait for it, or stop it"
-            ) from None

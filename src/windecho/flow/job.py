@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from windecho.errors import ERROR_MARK, InputError, log
+from windecho.flow.exclusion import mark_as_running
 
 # These only tell Snakemake when to run a job.
 NOT_ARGUMENTS = ("after", "watch", "stage")
@@ -59,6 +60,7 @@ class Job:
 
     def run(self) -> None:
         _start_log(self.log)
+        mark_as_running(self.log)
         log.debug("started %s", self.stage)
         try:
             self._call()

@@ -2,13 +2,33 @@
 
 import hashlib
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Any
 
+from windecho.disk import caches
 from windecho.locations import ROOT
 
 PROFILES = ROOT / "workflow" / "profiles"
+
+
+def _slurm_profile(name: str) -> str:
+    """The user's or the site's own, with its account and partition, before the shipped one."""
+    from snakemake.cli import get_profile_dir
+    from snakemake.common import get_appdirs
+
+    if get_profile_dir(name):
+        return name
+    # Snakemake looks no further if a folder here has that name, such as one for SLURM's logs.
+    homes = (get_appdirs().user_config_dir, get_appdirs().site_config_dir)
+    own = (str(Path(home, name)) for home in homes)
+    return next(filter(get_profile_dir, own), str(PROFILES / "slurm"))
+
+
+def environment(folder: Path) -> dict[str, str]:
+    """For `snakemake_command`: caches go to `folder` if the home folder cannot take them."""
+    return os.environ | caches.variables(folder / "cache")
 
 
 def _shipped_profile(options: list[str]) -> list[str]:
@@ -20,8 +40,8 @@ def _shipped_profile(options: list[str]) -> list[str]:
     ]
     for index, word in enumerate(words[1:], 1):
         names_ours = word.rstrip("/") in ("slurm", "workflow/profiles/slurm")
-        if words[index - 1] == "--profile" and names_ours and not Path(word).exists():
-            words[index] = str(PROFILES / "slurm")
+        if words[index - 1] == "--profile" and names_ours:
+            words[index] = _slurm_profile(word)
     return words
 
 

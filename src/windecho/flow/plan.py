@@ -38,21 +38,29 @@ def _input_files(options: dict[str, Any]) -> list[str]:
 
 class Plan(Layout):
     solo_threads = 8  # for a job that is not split; Snakemake lowers it to the cores that there are
+    cluster_threads = 4  # for a batch on a cluster, where larger jobs wait longer
 
     def __init__(self, given: Mapping[str, Any], workflow: Any) -> None:
         self._workflow = workflow
+        # Not known while the rules are read: whatever depends on it must be a function.
+        self.on_cluster: bool = workflow.remote_exec
         with guards.plain_errors():
             super().__init__(_settings(given, list(workflow.overwrite_configfiles)))
             self._typed = {
                 key: fingerprints.of_small_file(path, ".".join(key))
                 for key, path in config.typed_files(self.settings).items()
             }
-            files = _input_files(self.settings["input"])
-            self.input_fingerprint = fingerprints.of_large_files(files)
-            if workflow.is_main_process:
-                self._check()
+            self.input_fingerprint = self._of_files(_input_files, self.settings["input"])
+            weather = self.settings["weather_model"]["files"]
+            self.weather_fingerprint = self._of_files(patterns.expand, weather)
 
-    def _check(self) -> None:
+    def _of_files(self, find: Callable[[Any], list[str]], given: Any) -> str:
+        """A digest of large files. A cluster job reruns nothing, so it need not look at them."""
+        if not self._workflow.is_main_process:
+            return ""
+        return fingerprints.of_large_files(patterns.members(find(given)))
+
+    def check(self) -> None:
         spatial, deployment = self.settings["spatial"], self._workflow.deployment_settings
         in_conda = "conda" in str(deployment.deployment_method).casefold()
         if spatial["engine"] == "convospat" and not spatial["mixture"] and not in_conda:
@@ -73,9 +81,9 @@ class Plan(Layout):
                 lines.append(f"windecho: the search for {method} has {how}, each with {ridges} λ")
         return lines
 
-    def lock(self) -> None:
+    def lock(self, folder: str | Path | None = None) -> None:
         with guards.plain_errors():
-            guards.lock_study(self.result(""))
+            guards.lock_study(folder or self.result(""))
 
     # Params: plain values, no wider than what a job reads.
 
@@ -123,9 +131,15 @@ class Plan(Layout):
 
     # Resources
 
-    def threads(self, kind: str) -> int:
+    def threads(self, kind: str) -> Callable[[Any], int]:
         """A batch's share of the cores."""
-        return max(1, (self._workflow.resource_settings.cores or 1) // self.settings["jobs"][kind])
+
+        def share(wildcards: Any) -> int:
+            cores = self._workflow.resource_settings.cores or 1
+            local = max(1, cores // self.settings["jobs"][kind])
+            return self.cluster_threads if self.on_cluster else local
+
+        return share
 
     @property
     def memory_mb(self) -> int:
@@ -133,25 +147,32 @@ class Plan(Layout):
         if self.settings["memory_mb"] != "auto":
             return self.settings["memory_mb"]
         given = self._workflow.global_resources.get("mem_mb")
-        machine = psutil.virtual_memory().total // 10**6 if self._workflow.local_exec else 10**9
+        machine = 10**9 if self.on_cluster else psutil.virtual_memory().total // 10**6
         return getattr(given, "value", given) or machine
 
-    @property
-    def limits(self) -> Limits:
+    def limits(self, wildcards: Any = None) -> Limits:
         return Limits(self.settings, self.memory_mb)
 
     @property
     def basis(self) -> str:
         """A digest of all that the size of the study follows from."""
         settings = [self.settings[key] for key in ("input", "region", "periods", "trend", "knots")]
-        return fingerprints.of_value(
-            [settings, self.input_fingerprint, self.watch("region", "polygon")]
-        )
+        typed = self.watch("region", "polygon") + self.watch("input", "sites")
+        return fingerprints.of_value([settings, self.input_fingerprint, typed])
+
+    @property
+    def digest(self) -> str:
+        """Of all that the user gives and that results depend on."""
+        settings = {k: v for k, v in self.settings.items() if k not in ("jobs", "memory_mb")}
+        files = [self.input_fingerprint, self.weather_fingerprint, *self._typed.values()]
+        return fingerprints.of_value([settings, *files])
 
     def _size(self, name: str, basis: str | None = None) -> Size | None:
         file = Path(self.work(name))
         content = json.loads(file.read_text()) if file.exists() else None
-        return Size(**content["size"]) if content and content.get("basis") == basis else None
+        # A cluster job does not know the basis, but runs after `measure` if it needs the size.
+        fits = content and (content.get("basis") == basis or not self._workflow.is_main_process)
+        return Size(**content["size"]) if content and fits else None
 
     def _measured(self) -> Size | None:
         return self._size("size.json", self.basis)

@@ -10,7 +10,3 @@ rerun-incomplete: true
 nolock: true
 slurm-status-command: squeue # works with or without accounting
 slurm-init-seconds-before-status-checks: 10
-set-threads:
-  trials: 4
-  members: 4
-  score: 4

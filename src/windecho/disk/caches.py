@@ -1,0 +1,26 @@
+"""Somewhere for the libraries' caches, where the home folder cannot be written."""
+
+import os
+import tempfile
+from pathlib import Path
+
+
+def _is_writable(folder: str) -> bool:
+    try:
+        os.makedirs(folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def variables(instead: Path) -> dict[str, str]:
+    """The settings that lead Snakemake, numba and matplotlib to `instead`, if they need it."""
+    usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isabs(usual) and _is_writable(usual):
+        return {}
+    folder = instead.resolve()
+    own = {"MPLCONFIGDIR": folder / "matplotlib", "NUMBA_CACHE_DIR": folder / "numba"}
+    return {name: os.environ.get(name) or str(path) for name, path in own.items()} | {
+        "XDG_CACHE_HOME": str(folder)
+    }

@@ -1,0 +1,112 @@
+"""One run of a study at a time, counting the jobs that a dead run has left behind."""
+
+import errno
+import fcntl
+import os
+import secrets
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from windecho.errors import InputError, listing, log
+
+# Holds the word in the names of a run's SLURM jobs, from its start until none of them is left.
+MARKER = ".slurm_jobs"
+_held: set[Path] = set()
+
+
+def _is_busy(error: OSError) -> bool:
+    return error.errno in (errno.EAGAIN, errno.EACCES)
+
+
+def lock_study(folder: str | Path) -> None:
+    """Keep a second run out of `folder`. Unlike Snakemake's lock, this one dies with its holder."""
+    path = Path(folder, ".lock").resolve()
+    if path in _held:
+        return
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
+    except OSError as error:
+        cause = f"it cannot be written ({error.strerror})"
+        raise InputError(folder, cause, "Run in another folder, or give --directory") from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        os.close(descriptor)
+        if _is_busy(error):
+            raise InputError(
+                folder, "another run is working on this study", "Wait for it, or stop it"
+            ) from None
+        # Some cluster file systems have no locks at all, and a study must still run there.
+        log.warning(
+            "%s: the file system cannot lock (%s), so nothing keeps a second run out. Start none.",
+            folder,
+            error.strerror,
+        )
+    _held.add(path)
+
+
+def mark_as_running(job_log: str) -> None:
+    """A job locks its own log for as long as it lives."""
+    with suppress(OSError):
+        fcntl.flock(os.open(job_log, os.O_RDONLY), fcntl.LOCK_SH | fcntl.LOCK_NB)
+
+
+def _is_running(job_log: Path) -> bool:
+    with suppress(OSError), job_log.open("r+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return _is_busy(error)
+    return False
+
+
+def _queued(marker: Path) -> list[str]:
+    """The ids of the marked run's jobs that SLURM still has, waiting or running."""
+    try:
+        word = marker.read_text().strip()
+    except FileNotFoundError:
+        return []
+    command = ["squeue", "--all", "--noheader", "--format=%i %j"]
+    # A user's own defaults for squeue could hide jobs.
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=120, env=plain
+        )
+        done.check_returncode()
+    except (OSError, subprocess.SubprocessError):
+        raise InputError(
+            marker.parent,
+            "a run on SLURM did not finish, and squeue does not say whether its jobs live on",
+            f"Run where squeue works; or, if you know that they have ended, delete {marker}",
+        ) from None
+    return [line.split()[0] for line in done.stdout.splitlines() if word and word in line]
+
+
+def refuse_orphans(folder: Path) -> None:
+    """They would overwrite or delete what a new run writes.
+
+    They are not cancelled: where locks do not reach across hosts, their run may well be alive.
+    """
+    if queued := _queued(folder / MARKER):
+        raise InputError(
+            folder,
+            f"an earlier run still has {len(queued)} job(s) on SLURM",
+            f"Wait for them, or stop them with `scancel {' '.join(queued)}`, and run again",
+        )
+    (folder / MARKER).unlink(missing_ok=True)
+    if running := [path.stem for path in sorted(folder.glob("logs/*.log")) if _is_running(path)]:
+        raise InputError(
+            folder,
+            f"jobs of an earlier run are still working ({listing(running)})",
+            "Wait for them, or stop them, and run again",
+        )
+
+
+def mark_slurm_jobs(folder: Path, prefix: str | None) -> str:
+    """The start for this run's job names, by which a later run will know them."""
+    word = f"windecho-{secrets.token_hex(4)}"
+    (folder / MARKER).write_text(word + "\n")
+    return f"{prefix[: 49 - len(word)]}-{word}" if prefix else word
