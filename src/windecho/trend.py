@@ -1,6 +1,6 @@
 """The mean structure (equation 1): from wind speed to residuals, and back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -32,10 +32,15 @@ def candidate_periods(yearly: int, daily: int, other: list[float], leap_days: bo
     return np.unique(np.concatenate([of_year, 24 / np.arange(1, daily + 1), other]))[::-1]
 
 
-def regress(design: Array, speed: Array) -> tuple[Array, Array]:
+def transformed(values: Array, capacity: Array | None) -> Array:
+    """√Z, or power as a share of the capacity, in which a small negative reading is a stop."""
+    return np.sqrt(values) if capacity is None else np.clip(values / capacity, 0, 1)
+
+
+def regress(design: Array, speed: Array, capacity: Array | None = None) -> tuple[Array, Array]:
     """β (site, term) and γ (site) by least squares on each site's own valid hours."""
     present = np.isfinite(speed)
-    root = np.sqrt(np.where(present, speed, 0), dtype=float)
+    root = transformed(np.where(present, speed, 0).astype(float), capacity)
     terms = design.shape[1]
     grams = np.tile(design.T @ design, (speed.shape[1], 1, 1))
     for site in np.flatnonzero(~present.all(axis=0)):
@@ -54,15 +59,27 @@ def regress(design: Array, speed: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Trend:
-    """T_k in hours, β (site, term) and γ (site)."""
+    """T_k in hours, β (site, term) and γ (site).
+
+    Given each site's `capacity`, the target is power. Its share of the capacity then takes the
+    place of √Z, so that a mean forecast has the least squared error in power.
+    """
 
     periods: Array
     coefficients: Array
     scale: Array
     leap_days: bool
+    capacity: Array | None = None
 
     def at(self, sites: Array) -> "Trend":
-        return replace(self, coefficients=self.coefficients[sites], scale=self.scale[sites])
+        capacity = None if self.capacity is None else self.capacity[sites]
+        return Trend(
+            self.periods, self.coefficients[sites], self.scale[sites], self.leap_days, capacity
+        )
+
+    def bounded(self, root: Array) -> Array:
+        """A negative square root is a calm, and power lies between zero and the capacity."""
+        return np.clip(root, 0, None if self.capacity is None else 1)
 
     def mean(self, times: Array) -> Array:
         """The mean of √Z, (time, site)."""
@@ -71,11 +88,12 @@ class Trend:
 
     def residuals(self, speed: Array, mean: Array) -> Array:
         """Y of equation 1."""
-        return (np.sqrt(speed) - mean) / self.scale.astype(np.float32)
+        return (transformed(speed, self.capacity) - mean) / self.scale.astype(np.float32)
 
     def speed(self, residuals: Array, mean: Array) -> Array:
-        """Z of equation 1. A negative square root is a calm."""
-        return np.maximum(mean + self.scale.astype(np.float32) * residuals, 0) ** 2
+        """Z of equation 1, or the power."""
+        root = self.bounded(mean + self.scale.astype(np.float32) * residuals)
+        return root**2 if self.capacity is None else root * self.capacity
 
     def to_dataset(self) -> xr.Dataset:
         order = "intercept, then a cosine and a sine for each period; time in hours since 2000"
@@ -84,6 +102,7 @@ class Trend:
                 "period": ("harmonic", self.periods, {"units": "h"}),
                 "trend_coefficient": (("site", "term"), self.coefficients, {"comment": order}),
                 "trend_scale": ("site", self.scale, {"long_name": "gamma"}),
+                **({} if self.capacity is None else {"capacity": ("site", self.capacity)}),
             },
             attrs={"leap_days": int(self.leap_days)},
         )
@@ -92,4 +111,5 @@ class Trend:
     def from_dataset(cls, dataset: xr.Dataset) -> "Trend":
         arrays = (dataset[name].values for name in ("period", "trend_coefficient", "trend_scale"))
         periods, coefficients, scale = arrays
-        return cls(periods, coefficients, scale, bool(dataset.attrs["leap_days"]))
+        capacity = dataset.capacity.values if "capacity" in dataset else None
+        return cls(periods, coefficients, scale, bool(dataset.attrs["leap_days"]), capacity)

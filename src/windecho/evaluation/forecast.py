@@ -1,9 +1,12 @@
 """The one interface between methods and the scorer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from windecho.arrays import Array
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import Array, cut
 from windecho.timeline import Split
 from windecho.trend import Trend
 
@@ -17,8 +20,12 @@ class Block:
     split: Split
     trend: Trend
     mean: Array  # of √Z
-    speed: Array
+    speed: Array  # or the power, if that is the target
     residuals: Array
+
+    def after(self, origins: range, lead: int) -> Array:
+        """The times `lead` steps after `origins`, which may lie beyond the record."""
+        return self.times[cut(origins)] + lead * np.diff(self.times[:3]).min()
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Forecast:
 
     point: Array
     spread: Array | None = None
+    shape: Array | None = None  # (lead, probability): quantiles of error over spread at all sites
+    fitted: xr.Dataset = field(default_factory=xr.Dataset)  # for each site, for a model to keep
 
     def part(self, index: int, origins: slice) -> "Forecast":
         """Some origins of the lead at `index` alone."""

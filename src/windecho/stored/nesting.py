@@ -1,0 +1,30 @@
+"""Several datasets as one flat one, which xarray can open and save whole, as it cannot groups."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from windecho.stored.names import prefix, prefixed, under
+
+SHARED = ("site", "lead")
+
+
+def nest(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Each part's names are put behind its own, but for the SHARED dimensions."""
+    variables: dict[str, xr.Variable] = {}
+    attributes: dict[str, object] = {}
+    for part, dataset in parts.items():
+        for name, variable in prefixed(part, dataset.variables).items():
+            dims = [d if d in SHARED else f"{prefix(part)}{d}" for d in variable.dims]
+            variables[name] = xr.Variable(dims, variable.data, variable.attrs)
+        attributes |= prefixed(part, dataset.attrs)
+    return xr.Dataset(variables, attrs=attributes)
+
+
+def unnest(dataset: xr.Dataset, part: str) -> xr.Dataset:
+    """One part of what `nest` made, or an empty dataset."""
+    variables = {
+        name: xr.Variable([str(d).removeprefix(prefix(part)) for d in v.dims], v.values, v.attrs)
+        for name, v in under(part, dataset.variables).items()
+    }
+    return xr.Dataset(variables, attrs=under(part, dataset.attrs))
