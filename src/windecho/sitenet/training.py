@@ -1,0 +1,99 @@
+"""Training: a ridge regression, then AdamW on what it leaves, stopped early on held-out rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windecho.arrays import Array, blocks, cut
+from windecho.sitenet.network import Weights, forward, gradients
+
+RATE, MOMENTUM, MEMORY = 3e-3, 0.9, 0.995
+DECAY = 0.4  # of the weights, in one pass over the rows
+PENALTIES = 10.0 ** np.arange(0, 5.5, 0.5)
+PATIENCE, MOST_HELD = 3, 60_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Standardised `inputs` (row, input), `targets` (row, lead) with gaps, and each row's place."""
+
+    inputs: Array
+    targets: Array
+    places: Array
+
+
+def _normal_equations(rows: Rows, which: Array) -> tuple[Array, Array]:
+    """XᵀX and XᵀY. A lead with gaps has its XᵀY scaled up, as if they fell at random."""
+    gram, cross, count = 0.0, 0.0, 0
+    for part in map(cut, blocks(range(len(which)), 8192)):
+        inputs, targets = rows.inputs[which[part]], rows.targets[which[part]]
+        gram += (inputs.T @ inputs).astype(float)
+        cross += (inputs.T @ np.nan_to_num(targets)).astype(float)
+        count += np.isfinite(targets).sum(axis=0)
+    return np.asarray(gram), cross * len(which) / np.maximum(count, 1)
+
+
+def linear(rows: Rows, fitted: Array, held: Array) -> Array:
+    """Ridge coefficients (input, lead) on both sets, each lead's penalty chosen on `held`."""
+    (gram, cross), (held_gram, held_cross) = (_normal_equations(rows, w) for w in (fitted, held))
+    eye = np.eye(len(gram))
+    tried = [np.linalg.solve(gram + penalty * eye, cross) for penalty in PENALTIES]
+    chosen = np.argmin([(b * (held_gram @ b - 2 * held_cross)).sum(axis=0) for b in tried], axis=0)
+    whole = [np.linalg.solve(gram + held_gram + p * eye, cross + held_cross) for p in PENALTIES]
+    return np.column_stack([whole[k][:, lead] for lead, k in enumerate(chosen)]).astype(np.float32)
+
+
+def _loss(weights: Weights, rows: Rows, which: Array) -> float:
+    parts = (which[cut(part)] for part in blocks(range(len(which)), 1024))
+    errors = (forward(weights, rows.inputs[p], rows.places[p]) - rows.targets[p] for p in parts)
+    return sum(float(np.nansum(np.square(error))) for error in errors)
+
+
+class _Adam:
+    """`weights` and their running mean `smooth` are each views of one flat array."""
+
+    def __init__(self, start: Weights, memory: float) -> None:
+        self._shapes, self._memory, self._count = {n: w.shape for n, w in start.items()}, memory, 0
+        self._values = self._flat(start)
+        self._mean = self._values.copy()
+        self._first, self._second = np.zeros((2, len(self._values)), np.float32)
+        self.weights, self.smooth = self._views(self._values), self._views(self._mean)
+
+    def _flat(self, arrays: Weights) -> Array:
+        return np.concatenate([arrays[name].ravel() for name in self._shapes])
+
+    def _views(self, flat: Array) -> Weights:
+        ends = np.cumsum([np.prod(shape) for shape in self._shapes.values()])
+        parts = zip(self._shapes.items(), np.split(flat, ends[:-1]), strict=True)
+        return {name: part.reshape(shape) for (name, shape), part in parts}
+
+    def step(self, found: Weights, decay: float) -> None:
+        gradient, self._count = self._flat(found), self._count + 1
+        self._first += (1 - MOMENTUM) * (gradient - self._first)
+        self._second += (1 - MEMORY) * (np.square(gradient) - self._second)
+        rate = RATE * (1 - MEMORY**self._count) ** 0.5 / (1 - MOMENTUM**self._count)
+        self._values *= 1 - decay
+        self._values -= rate * self._first / (np.sqrt(self._second) + 1e-8)
+        self._mean += (self._values - self._mean) / min(self._memory, 1 + self._count / 3)
+
+
+def train(
+    start: Weights, rows: Rows, fitted: Array, held: Array, passes: int, rng: np.random.Generator
+) -> Weights:
+    """The running mean of the weights at its best on the `held` rows, which may be `start`."""
+    size = int(np.clip(len(fitted) // 100, 64, 512))
+    # A small record is passed over more often, since a pass is then so few steps.
+    steps = max(len(fitted) // size, 1)
+    checks = max(passes, min(8 * passes, 4000 // steps))
+    optimiser, held = _Adam(start, max(steps, 200)), held[:: 1 + len(held) // MOST_HELD]
+    best, lowest, waited = start, _loss(start, rows, held), 0
+    for _ in range(checks):
+        for batch in np.array_split(rng.permutation(fitted), steps):
+            given = rows.inputs[batch], rows.targets[batch], rows.places[batch]
+            optimiser.step(gradients(optimiser.weights, *given), DECAY / max(steps, 20))
+        loss, waited = _loss(optimiser.smooth, rows, held), waited + 1
+        if loss < lowest:
+            best, lowest, waited = {n: w.copy() for n, w in optimiser.smooth.items()}, loss, 0
+        if waited >= PATIENCE:
+            break
+    return best
