@@ -5,6 +5,9 @@ import numpy as np
 from windecho.arrays import Array
 from windecho.evaluation.forecast import Block, Forecast
 
+SHAPE_AT = np.r_[0.0005, 0.001, 0.0025, np.arange(1, 200) / 200, 0.9975, 0.999, 0.9995]
+SHAPE_STEPS = 2000  # of a site's own errors, that count as much as the shape of all sites'
+
 
 def interval_quantiles(levels: list[float]) -> Array:
     """The median and the ends of each central interval, in rising order."""
@@ -31,7 +34,11 @@ def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:
         errors = block.residuals[targets] - point[origins]
         if forecast.spread is not None:
             errors /= forecast.spread[index, origins]
-        offsets.append(column_quantiles(errors, probabilities))
+        own = column_quantiles(errors, probabilities)
+        if forecast.shape is not None:
+            shared = np.interp(probabilities, SHAPE_AT, forecast.shape[index])[:, None]
+            own += SHAPE_STEPS / (SHAPE_STEPS + np.isfinite(errors).sum(axis=0)) * (shared - own)
+        offsets.append(own)
     return np.array(offsets)
 
 

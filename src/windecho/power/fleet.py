@@ -45,11 +45,26 @@ class Fleet:
         gain = (farms.hub_height.values / farms.attrs["height"]) ** farms.shear.values.T
         return cls(farms.farm_site.values, curves, farms.turbines.values, gain)
 
+    @property
+    def capacity(self) -> Array:
+        return np.array([curve.kilowatts.max() for curve in self.curves]) * self.counts
+
     def power(self, speed: Array, times: Array) -> Array:
         """kW (..., time, farm) from the surface speed (..., time, farm) at each farm's site."""
         at_hub = speed * self.gain[hour_of_day(times)]
         by_farm = [curve(at_hub[..., farm]) for farm, curve in enumerate(self.curves)]
         return np.stack(by_farm, axis=-1) * self.counts
+
+
+@dataclass(frozen=True)
+class Meters:
+    """Farms whose power is measured and forecast as it is: every site is one."""
+
+    sites: Array
+    capacity: Array
+
+    def power(self, values: Array, times: Array) -> Array:
+        return values
 
 
 def median_power(outcomes: Array) -> Array:

@@ -1,0 +1,82 @@
+"""The size that an error can be expected to have: log-linear in the conditions at its origin.
+
+One regression serves all sites, so that a short record is enough for it.
+"""
+
+import numpy as np
+
+from windecho.arrays import Array
+from windecho.evaluation.forecast import Block
+from windecho.inputs.features import clock
+
+MEMORIES = (2, 6, 48)
+MOST_ROWS = 100_000
+
+
+def trailing_sums(values: Array, lengths: tuple[int, ...]) -> list[Array]:
+    """For each length, the sum of that many rows up to each row, or of all before it."""
+    running, sums = np.cumsum(values, axis=0, dtype=float), []
+    for length in lengths:
+        out = np.empty(values.shape, np.float32)
+        out[:length] = running[:length]
+        np.subtract(running[length:], running[:-length], out=out[length:], casting="same_kind")
+        sums.append(out)
+    return sums
+
+
+def usual_change(block: Block) -> Array:
+    """Each site's mean absolute change in a step, before the test period."""
+    sizes = np.abs(np.diff(block.residuals[: block.split.validation.stop], axis=0))
+    return ((np.nansum(sizes, axis=0) + 0.1) / (np.isfinite(sizes).sum(axis=0) + 1)).astype("f4")
+
+
+class Conditions:
+    """Features (origin, site) of a block's forecasts `point`, whose last residuals are `last`."""
+
+    def __init__(self, block: Block, point: Array, last: Array, usual: Array) -> None:
+        origins, reach = block.split.origins, max(MEMORIES)
+        sizes = np.abs(np.diff(block.residuals[origins.start - reach : origins.stop], axis=0))
+        # A gap counts as an ordinary change, not as a calm.
+        sizes = np.where(np.isnan(sizes), 1, sizes / usual)
+        recent = zip(trailing_sums(sizes, MEMORIES), MEMORIES, strict=True)
+        self._shared = [np.log(sums[reach - 1 :] / length + 0.3) for sums, length in recent]
+        self._shared += [np.log(usual)[None], *clock(block, origins, False)[..., None]]
+        self._block, self._point, self._last = block, point, last
+
+    def of_lead(self, index: int) -> list[Array]:
+        block, point = self._block, self._point[index]
+        origins, trend = block.split.origins, block.trend
+        mean = trend.mean(block.after(origins, index + 1))
+        level = trend.bounded(mean + trend.scale.astype(np.float32) * point)
+        own = [level, np.log(level + (0.5 if trend.capacity is None else 0.02))]
+        if trend.capacity is not None:
+            own += [np.log(1.05 - level)]
+        return [
+            np.ones((1, 1), "f4"),
+            *self._shared,
+            *own,
+            np.log(np.abs(point - self._last) + 0.2),
+        ]
+
+    def size(self, index: int, coefficients: Array) -> Array:
+        terms = zip(coefficients, self.of_lead(index), strict=True)
+        return np.exp(sum(coefficient * feature for coefficient, feature in terms))
+
+
+def fit(features: Array, sizes: Array) -> Array:
+    """Coefficients whose exponential is the mean of `sizes`, by Fisher's scoring.
+
+    The first of the `features` (row, feature) is the constant.
+    """
+    every = 1 + len(sizes) // MOST_ROWS
+    features, sizes = features[::every].astype(float), sizes[::every] + 1e-4
+    centre = features.mean(axis=0) * (np.arange(features.shape[1]) > 0)
+    features -= centre
+    penalty = np.diag(np.r_[0, np.full(features.shape[1] - 1, 2.0)])
+    gram, found = features.T @ features + penalty, np.zeros(features.shape[1])
+    found[0] = np.log(sizes.mean())
+    for _ in range(12):
+        misfit = np.minimum(sizes * np.exp(-features @ found), 10) - 1
+        found += np.linalg.solve(gram, features.T @ misfit - penalty @ found)
+    found[0] -= centre @ found
+    return found.astype(np.float32)

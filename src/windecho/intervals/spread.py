@@ -1,0 +1,171 @@
+"""The spread of an adaptive method: conditions × recent errors, widened by what is missing."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import Array, cut
+from windecho.evaluation.calibration import SHAPE_AT, column_quantiles
+from windecho.evaluation.forecast import Block, Forecast, Forecaster
+from windecho.inputs.known import Inputs
+from windecho.intervals import conditions, outage
+
+LONGEST_MEMORY, MOST_REMEMBERED = 336, 3_000_000  # steps at a site, and at all sites together
+PRIOR_STEPS, LARGEST_RATIO = 48, 6
+OF_SITES = ("usual_change", "usual_ratio", "fill_variance")  # what a model keeps for each site
+VARIANCE = np.pi / 2  # of an error, in squares of its mean size
+
+
+def memory_for(sites: int) -> int:
+    """A live forecast makes its earlier forecasts again, so a large grid remembers fewer."""
+    return int(np.clip(MOST_REMEMBERED // sites, 48, LONGEST_MEMORY))
+
+
+def _errors(block: Block, point: Array, lead: int) -> Array:
+    """(origin, site) of the forecasts `point`, with NaN where the truth is not in the block."""
+    truth = block.residuals[block.split.origins.start + lead :][: len(point)]
+    errors = np.full(point.shape, np.nan, np.float32)
+    errors[: len(truth)] = truth - point[: len(truth)]
+    return errors
+
+
+def _recent(ratios: Array, lead: int, memory: int, usual: Array) -> Array:
+    """At each origin, the mean of the `ratios` that are known by then, drawn towards the `usual`.
+
+    The latest count most.
+    """
+    known = np.full(ratios.shape, np.nan, np.float32)
+    known[lead:] = np.minimum(ratios[: max(len(ratios) - lead, 0)], LARGEST_RATIO * usual)
+    there, lengths = np.isfinite(known), (memory // 7, memory)
+    sums = conditions.trailing_sums(np.where(there, known, 0), lengths)
+    counts = conditions.trailing_sums(there[:, :1] if there[lead:].all() else there, lengths)
+    return (sum(sums) + PRIOR_STEPS * usual) / (sum(counts) + PRIOR_STEPS)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What all sites share. A site's own part is fitted with its block, unless it is `stored`."""
+
+    coefficients: Array  # (lead, term), for `Conditions`
+    unguided: Array  # (lead): how much larger an error is without the weather model
+    shape: Array  # (lead, probability): quantiles of errors over their spread
+    memory: int
+
+    def __call__(
+        self, forecast: Forecast, block: Block, inputs: Inputs, stored: xr.Dataset | None = None
+    ) -> Forecast:
+        split, point, ahead = block.split, forecast.point, inputs.ahead(block)
+        origins, early = cut(split.origins), len(split.calibration_origins)
+        last = inputs.scene.bridged(block.residuals, block.sites)[origins]
+        change = conditions.usual_change(block) if stored is None else stored.usual_change.values
+        if stored is None:
+            rows = outage.latest_rows(block)
+            stand_ins = inputs.scene.stand_ins(block.sites, rows)
+            missed = outage.fill_variance(block.residuals[rows], *stand_ins)
+        else:
+            missed = stored.fill_variance.values
+        silent = np.isnan(block.residuals[origins])
+        extra = (
+            outage.extra_variance(missed, outage.ages(block.residuals)[origins])
+            if silent.any()
+            else None
+        )
+        known, spread = conditions.Conditions(block, point, last, change), np.empty_like(point)
+        usual = np.empty((len(point), len(block.sites)), np.float32)
+        for index, size in enumerate(spread):
+            size[:] = known.size(index, self.coefficients[index])
+            reached = ahead is not None and ahead.known[:, index].T
+            size *= np.where(reached, 1, self.unguided[index])
+            ratios = np.abs(_errors(block, point[index], index + 1)) / size
+            ratios[silent] = np.nan
+            if stored is None:
+                seen = ratios[split.scored(split.validation, index + 1)[0]]
+                count = np.isfinite(seen).sum(axis=0)
+                usual[index] = (np.nansum(seen, axis=0) + PRIOR_STEPS) / (count + PRIOR_STEPS)
+            else:
+                usual[index] = stored.usual_ratio.values[:, index]
+            # The final fit has seen the validation period, so its errors there would flatter it.
+            for part in (slice(early), slice(early, None)):
+                size[part] *= _recent(ratios[part], index + 1, self.memory, usual[index])
+            if extra is not None:
+                size[:] = np.sqrt(np.square(size) + extra / VARIANCE)
+        own = {
+            "usual_change": ("site", change),
+            "usual_ratio": (("site", "lead"), usual.T),
+            "fill_variance": (outage.DIMENSIONS, missed),
+        }
+        return Forecast(point, spread, self.shape, forecast.fitted.assign(own))
+
+    @classmethod
+    def fit(
+        cls,
+        blocks: Iterable[Block],
+        points: Forecaster,
+        unguided: Forecaster | None,
+        inputs: Inputs,
+    ) -> "Spread":
+        """From the validation errors at a sample of sites, and those without the weather model."""
+        runs = [(block, points(block), unguided and unguided(block)) for block in blocks]
+        fits = [_fit_lead(runs, inputs, index) for index in range(len(runs[0][1].point))]
+        coefficients, factors = map(np.array, zip(*fits, strict=True))
+        unshaped = cls(
+            coefficients, factors, np.empty(0), memory_for(len(inputs.scene.cells.of_site))
+        )
+        scaled: list[list[Array]] = [[] for _ in fits]
+        for block, forecast, _ in runs:
+            spread = unshaped(forecast, block, inputs).spread
+            assert spread is not None
+            for index, found in enumerate(scaled):
+                rows = block.split.scored(block.split.validation, index + 1)[0]
+                errors = _errors(block, forecast.point[index], index + 1) / spread[index]
+                found.append(errors[rows].reshape(-1, 1))
+        shape = [column_quantiles(np.concatenate(found), SHAPE_AT)[:, 0] for found in scaled]
+        return replace(unshaped, shape=np.array(shape))
+
+    def to_dataset(self) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                "size_coefficient": (("lead", "size_term"), self.coefficients),
+                "unguided": ("lead", self.unguided),
+                "error_shape": (("lead", "shape_probability"), self.shape),
+            },
+            attrs={"memory": self.memory},
+        )
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> "Spread":
+        arrays = (
+            dataset.size_coefficient.values,
+            dataset.unguided.values,
+            dataset.error_shape.values,
+        )
+        return cls(*arrays, int(dataset.attrs["memory"]))
+
+
+def _fit_lead(
+    runs: list[tuple[Block, Forecast, Forecast | None]], inputs: Inputs, index: int
+) -> tuple[Array, np.float32]:
+    features, sizes, without = [], [], []
+    for block, forecast, unguided in runs:
+        split, ahead = block.split, inputs.ahead(block)
+        rows, origins = split.scored(split.validation, index + 1)[0], cut(split.origins)
+        last = inputs.scene.bridged(block.residuals, block.sites)[origins]
+        known = conditions.Conditions(block, forecast.point, last, conditions.usual_change(block))
+        errors = np.abs(_errors(block, forecast.point[index], index + 1))
+        usable = np.zeros(errors.shape, bool)
+        usable[rows] = (np.isfinite(errors) & np.isfinite(block.residuals[origins]))[rows]
+        if ahead is not None and (guided := usable & ahead.known[:, index].T).sum() >= 50:
+            usable = guided
+        terms = known.of_lead(index)
+        features.append(np.column_stack([np.broadcast_to(t, errors.shape)[usable] for t in terms]))
+        sizes.append(errors[usable])
+        other = (unguided or forecast).point[index]
+        without.append(np.abs(_errors(block, other, index + 1))[usable])
+    design, size, other = map(np.concatenate, (features, sizes, without))
+    coefficients = conditions.fit(design, size)
+    expected = np.exp(design @ coefficients)
+    return coefficients, np.float32(
+        max(1, np.sum(other / expected) / np.sum(size / expected + 1e-9))
+    )
