@@ -2,12 +2,14 @@
 
 from snakemake.utils import min_version
 
+from windecho import methods
 from windecho.flow import fingerprints
+from windecho.flow.estimates import SECTIONS
 from windecho.flow.layout import TABLES
 from windecho.flow.plan import Plan
 from windecho.flow.supervision import supervise
 from windecho.flow.warm.client import forking
-from windecho.methods import METHODS, headline, module_of
+from windecho.methods import headline
 
 min_version("9.20")
 
@@ -21,7 +23,7 @@ if workflow.is_main_process:
 
 
 wildcard_constraints:
-    method="|".join(METHODS),
+    method="|".join(methods.REGISTRY),
     batch=r"\d+",
     round=r"\d+",
 
@@ -31,12 +33,15 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/prepare.smk"
+include: "workflow/rules/inputs.smk"
 include: "workflow/rules/spatial.smk"
 include: "workflow/rules/search.smk"
 include: "workflow/rules/ensemble.smk"
 include: "workflow/rules/baselines.smk"
+include: "workflow/rules/own_methods.smk"
 include: "workflow/rules/evaluation.smk"
 include: "workflow/rules/power.smk"
+include: "workflow/rules/portfolio.smk"
 include: "workflow/rules/lorenz.smk"
 include: "workflow/rules/model.smk"
 include: "workflow/rules/report.smk"
@@ -47,6 +52,7 @@ rule all:
     input:
         rules.report_page.output,
         rules.paper_tables.output,
+        list(plan.tables.values()),
         rules.published_table.output if settings["output"]["published"] else [],
         [plan.result(f"forecasts/{method}.nc") for method in settings["output"]["forecasts"]],
         lambda _: plan.model_files(checkpoints.model_size.get().output.decision),

@@ -5,8 +5,8 @@
 name: null # results go to results/<name>/
 seed: 0 # for every random draw
 leads: 3 # time steps to forecast ahead
-# Persistence is always scored, since skill is measured against it.
-methods: [s-esn, s-esn-plus, eof-esn, arima, frk, var, persistence]
+# Persistence is always scored, since skill is measured against it, and so is a weather model.
+methods: [s-esn, s-esn-plus, site-net, blend, eof-esn, arima, frk, var, persistence]
 
 input:
   files: [] # paths or globs: WRF output, NetCDF, GRIB, Zarr, CSV or Parquet, zipped or not
@@ -78,12 +78,13 @@ spatial:
   bandwidth: auto # λ_w in square degrees; auto is (half the components' distance)²
 
 # The nine parameters take one value or a list. Lists are searched; single values skip the search.
+# Where an `auto` δ, λ or a_u wins at the edge of its values, the search goes on beyond them.
 esn:
   members: 20
   states: auto # n_h: as many as knots, from 500 to 2500, and fewer for a short record
   lags: 1 # m
   leak_rate: 1 # φ
-  spectral_radius: [0.15, 0.4, 0.8] # δ
+  spectral_radius: auto # δ: 0.15, 0.4 and 0.8
   ridge: auto # λ: nine values from 0.03 to 300
   recurrent_scale: 0.05 # a_w, which cancels and is never searched
   input_scale: auto # a_u: three values that suit the number of inputs
@@ -107,6 +108,14 @@ plus: # s-esn-plus. A null takes the value under `esn`; it is searched anew
   cycles: true # the daily cycle, as season and the region's wind change it, likewise
   correction: true # from each site's own recent past
   conditional_intervals: true # that follow time of day, wind and recent errors
+  components: auto # principal components forecast in place of the knots: a count, or `all` for the
+  # knots themselves. auto takes the knots, unless the model would pass 1.25 GB
+
+site_net:
+  members: auto # up to 6 for a small record, and 1 for more than 256 sites
+  width: 64 # units in each of the three layers
+  passes: 6 # over the rows, at the most; a small record gets more
+  rows: 1000000 # of site and time; a larger record is sampled
 
 search:
   budget: 40 # trials. A larger grid is swept one parameter at a time
@@ -118,17 +127,17 @@ eof:
 
 arima:
   engine: native # or statsmodels, which is far slower
-  p: [0, 1, 2, 3]
+  p: auto # a list; auto is 0, 1, 2, 3 and 6, then 12, 24 and 48 while the highest wins
   d: [0, 1]
-  q: [0, 1, 2]
+  q: auto # a list; auto is 0 to 3, then 6 and 12 while the highest wins
 
 var:
   lags: [1, 2, 3, 6]
-  ridge: [1, 30, 300, 3000]
+  ridge: [1, 10, 100, 1000, 10000]
 
 frk:
   resolutions: auto # grids of 3, 9, 27, ... centres on the short side, down to the sites' spacing
-  time_radius: [1, 1.5] # of the functions in time, in steps; chosen on validation
+  time_radius: [1, 1.5, 2, 3] # of the functions in time, in steps; raised while validation gains
   window: 3 # time steps that a forecast sees
   iterations: 30 # of EM, at most
 
@@ -141,6 +150,7 @@ power:
   curves: null # a CSV of further power curves
   shear: auto # a CSV or one exponent; auto estimates it where the input allows, else takes 1/7
   lead: auto # for the headline and Figure 5; auto is 2
+  ramp: 0.1 # a change of the farms' total by this share of their capacity is a ramp
   price: 0.025 # for a kWh of error
   currency: USD
 
@@ -150,8 +160,9 @@ lorenz: # the simulation study of section S3
   eta: [0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4]
 
 model:
-  method: auto # s-esn-plus if it is among the methods, else s-esn
-  write: auto # true or false; auto writes model.nc if it is under 1 GB
+  method: auto # the first that is run of blend, s-esn-plus, site-net, s-esn and eof-esn
+  write: auto # true or false; auto writes model.nc if it is under 1.4 GB
+  refit: false # once the study is scored, let the model learn from the test period too
 
 output:
   forecasts: [] # methods whose test forecasts at every site are kept, under forecasts/

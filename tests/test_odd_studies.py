@@ -23,7 +23,7 @@ def test_three_sites_every_three_hours_across_the_date_line(tmp_path):
 def test_one_site_gives_a_whole_study(tmp_path):
     snakemake(tmp_path, study(tmp_path, stations(1), knots={"spacing": 0}))
     mse = table(tmp_path, "scores").query("sites == 'all' and lead == 3").set_index("method").mse
-    assert len(mse) == 7 and mse.idxmax() == "persistence"
+    assert len(mse) == 9 and mse.idxmax() == "persistence"
 
 
 def test_frk_does_not_overshoot_on_wind_that_is_rough_in_time(tmp_path):

@@ -26,7 +26,7 @@ WIND.wind_speed[300:340, 2] = WIND.wind_speed[2000:2010, 5] = WIND.wind_directio
 )
 WIND["lon"][1], WIND["lat"][1] = WIND.lon[0], WIND.lat[0]
 FOLDER = "R&D_50% _b_"
-ESNS = ["s-esn", "s-esn-plus"]
+ESNS = ["s-esn", "s-esn-plus", "blend"]
 
 
 @pytest.fixture(scope="module")
@@ -204,7 +204,7 @@ def check_against_the_backtest(forecast, backtest):
 
 @pytest.mark.parametrize("origin", [1799, 2004, 2099])
 def test_a_live_forecast_matches_the_backtest(done, tmp_path, origin):
-    WIND.isel(time=slice(origin - 70, origin + 1), site=slice(None, None, -1)).to_netcdf(
+    WIND.isel(time=slice(origin - 400, origin + 1), site=slice(None, None, -1)).to_netcdf(
         tmp_path / "now.nc"
     )
     assert not cli.main(
@@ -217,8 +217,8 @@ def test_a_live_forecast_matches_the_backtest(done, tmp_path, origin):
         ]
     )
     forecast = xr.load_dataset(tmp_path / "out.nc")
-    assert forecast.forecast_reference_time == WIND.time[origin] and forecast.method == "s-esn-plus"
-    check_against_the_backtest(forecast, xr.load_dataset(done[2] / "forecasts" / "s-esn-plus.nc"))
+    assert forecast.forecast_reference_time == WIND.time[origin] and forecast.method == "blend"
+    check_against_the_backtest(forecast, xr.load_dataset(done[2] / "forecasts" / "blend.nc"))
     median = forecast.wind_speed_quantile.sel(quantile=0.5, site="s03")
     np.testing.assert_allclose(
         forecast.power[:, 0], 2 * np.interp(median * 8**0.2, [3, 13], [0, 2000]), rtol=1e-5

@@ -13,7 +13,7 @@ from windecho.flow.launch import environment, snakemake_command
 from windecho.model import Model, Observations, as_files
 
 
-def fit(observations: Observations, method: str = "s-esn-plus", **settings: Any) -> Model:
+def fit(observations: Observations, method: str = "blend", **settings: Any) -> Model:
     """Fit a model to an xarray dataset, or to files. `settings` are the keys of a config.
 
     This runs the workflow as far as model.nc in a temporary folder, so the model is the one that a

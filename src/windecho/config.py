@@ -14,8 +14,8 @@ from typing import Any
 import jsonschema
 import yaml
 
+from windecho import methods
 from windecho.errors import InputError
-from windecho.esn.parameters import DESCRIPTIONS
 from windecho.locations import ROOT
 from windecho.timeline import PERIODS
 
@@ -38,7 +38,11 @@ def _shipped(name: str) -> Settings:
 
 
 def _schema() -> Settings:
-    return _shipped("workflow/schemas/config.schema.yaml")
+    schema = _shipped("workflow/schemas/config.schema.yaml")
+    names = list(methods.REGISTRY)
+    schema["$defs"]["method"]["enum"] = names
+    schema["properties"]["model"]["properties"]["method"]["enum"] = ["auto", *methods.served(names)]
+    return schema
 
 
 def merge(base: Settings, overlay: Mapping[str, Any]) -> Settings:
@@ -175,6 +179,8 @@ def _check_together(settings: Settings, source: str) -> None:
     box = settings["region"]["box"]
     if box and box["south"] >= box["north"]:
         raise InputError(source, "region.box.south is not below north", "Swap them")
+    if settings["input"]["target"] == "power" and not settings["input"]["files"]:
+        raise InputError(source, "input.target is power, and the input is wind", "Give input.files")
     if settings["model"]["method"] not in ("auto", *settings["methods"]):
         raise InputError(source, "model.method is not among the methods", "Add it to `methods`")
     if settings["power"]["lead"] != "auto" and settings["power"]["lead"] > settings["leads"]:
@@ -190,17 +196,13 @@ def resolve(given: Mapping[str, Any], source: str = "the config") -> Settings:
     """The defaults overlaid with `given`. Raises an InputError that names any wrong key."""
     settings = merge(_shipped("config/default.yaml"), tidy(given, source))
     _validate(settings, source)
+    for name in methods.REGISTRY:
+        methods.get(name).settle(settings, source)
     _check_together(settings, source)
-    # Every skill is measured against persistence.
-    settings["methods"] = list(dict.fromkeys([*settings["methods"], "persistence"]))
-    for name in ("members", *DESCRIPTIONS):
-        if settings["plus"][name] is None:
-            settings["plus"][name] = settings["esn"][name]
     if settings["power"]["lead"] == "auto":
         settings["power"]["lead"] = min(2, settings["leads"])
     if settings["model"]["method"] == "auto":
-        usable = [method for method in ("s-esn-plus", "s-esn") if method in settings["methods"]]
-        settings["model"]["method"] = usable[0] if usable else None
+        settings["model"]["method"] = next(iter(methods.served(settings["methods"])), None)
     return settings
 
 
@@ -214,5 +216,8 @@ def with_absolute_paths(given: Settings) -> Settings:
     """`given`, made to mean the same from any folder."""
     for (section, key), path in typed_files(given).items():
         given = merge(given, {section: {key: os.path.abspath(path)}})
-    files = [os.path.abspath(os.path.expanduser(path)) for path in given["input"]["files"]]
-    return merge(given, {"input": {"files": files}})
+    for section in ("input", "weather_model"):
+        if files := (given.get(section) or {}).get("files"):
+            whole = [os.path.abspath(os.path.expanduser(path)) for path in files]
+            given = merge(given, {section: {"files": whole}})
+    return given

@@ -6,31 +6,60 @@ import pandas as pd
 import xarray as xr
 
 from windecho.errors import InputError
-from windecho.files import write_csv, write_netcdf
+from windecho.files import write_csv, write_result, write_text
+
+FIRST = ["issued", "time", "lead", "variable", "unit", "name", "lat", "lon"]
+SUFFIXES = (".nc", ".nc4", ".csv", ".html")
 
 
-def _rows(forecast: xr.Dataset, point: str, spread: str, place: str, unit: str) -> pd.DataFrame:
-    table = forecast[point].to_dataframe("forecast").reset_index()
-    for quantile in forecast["quantile"].values:
-        table[f"q{quantile:g}"] = forecast[spread].sel(quantile=quantile).values.ravel()
+def _rows(forecast: xr.Dataset, name: str) -> pd.DataFrame:
+    """A row for each time and place, with a column for each quantile and scenario."""
+    table = forecast[name].to_dataframe("forecast").reset_index()
+    quantiles = forecast.get(f"{name}_quantile", forecast.get(f"{name}_at_quantile"))
+    columns = {}
+    for values, label in ((quantiles, "q{:g}"), (forecast.get(f"{name}_scenario"), "s{}")):
+        for each in [] if values is None else values:
+            columns[label.format(each[values.dims[0]].item())] = each.values.ravel()  # type: ignore[union-attr]
+    if "data_age" in forecast and (sites := table.get("site", table.get("farm_site"))) is not None:
+        columns["age_hours"] = forecast.data_age.to_series()[sites].to_numpy()
     table = table.drop(columns=["name", "farm_site"], errors="ignore")
-    return table.rename(columns={place: "name", "forecast_reference_time": "issued"}).assign(
-        variable=point, unit=unit
-    )
+    names = {"site": "name", "farm": "name", "forecast_reference_time": "issued"}
+    unit = {"m s-1": "m/s", "1": "share"}.get(forecast[name].units, forecast[name].units)
+    whole = pd.concat([table.rename(columns=names), pd.DataFrame(columns)], axis=1)
+    return whole.assign(variable=name, unit=unit)
+
+
+def _table(forecast: xr.Dataset) -> pd.DataFrame:
+    names = [name for name in ("wind_speed", "power") if name in forecast]
+    if "scenario" in forecast.dims:
+        forecast = forecast.assign(total_power_scenario=forecast.power_scenario.sum("farm"))
+        names += ["total_power", "ramp_probability"]
+    table = pd.concat([_rows(forecast, name) for name in names])
+    later = [column for column in table if column not in (*FIRST, "age_hours")]
+    data = "synthetic" if "synthetic" in forecast.attrs else "input"
+    told = {
+        "age_hours": table.get("age_hours"),
+        "warnings": forecast.attrs.get("warnings", "").replace("\n", " "),
+    }
+    table = table.reindex(columns=FIRST + later).assign(data=data, **told)
+    for column in ("issued", "time"):
+        table[column] = table[column].dt.strftime("%Y-%m-%dT%H:%M:%SZ")
+    return table
+
+
+def check_name(path: Path) -> None:
+    if path.suffix.casefold() not in SUFFIXES:
+        mend = "End its name in .nc, .csv or .html"
+        raise InputError(path, "the output's format is not known", mend)
 
 
 def write_forecast(forecast: xr.Dataset, path: Path) -> None:
-    if path.suffix.casefold() in (".nc", ".nc4"):
-        write_netcdf(forecast, path)
-    elif path.suffix.casefold() == ".csv":
-        wind = _rows(forecast, "wind_speed", "wind_speed_quantile", "site", "m/s")
-        table = pd.concat([wind, _rows(forecast, "power", "power_at_quantile", "farm", "kW")])
-        first = ["issued", "time", "lead", "variable", "unit", "name", "lat", "lon"]
-        table = table[first + [column for column in table if column not in first]]
-        for column in ("issued", "time"):
-            table[column] = table[column].dt.strftime("%Y-%m-%dT%H:%M:%SZ")
-        write_csv(
-            table.assign(data="synthetic" if "synthetic" in forecast.attrs else "input"), path
-        )
+    check_name(path)
+    if path.suffix.casefold() == ".csv":
+        write_csv(_table(forecast), path)
+    elif path.suffix.casefold() == ".html":
+        from windecho.report.live import render
+
+        write_text(render(forecast), path)
     else:
-        raise InputError(path, "the output's format is not known", "End its name in .nc or .csv")
+        write_result(forecast, path, "Forecast for the next time steps")

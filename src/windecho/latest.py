@@ -1,87 +1,135 @@
-"""The latest observations at a model's sites, read as ingest reads them."""
+"""The latest observations at a model's sites, read as ingest reads them, and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from windecho.arrays import Array
-from windecho.errors import InputError, listing, log
-from windecho.sources.piece import near
+from windecho.errors import InputError, Notes, listing
+from windecho.live import checks, sites
+from windecho.live.checks import minute
+from windecho.live.habits import Habits
 from windecho.sources.record import Record, describe_files
 from windecho.timeline import duration, is_leap_day
 
 SPARE_STEPS = 200  # read beyond the need, so that a gap has a past to be filled from
+MOST_STRAY_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Latest:
     times: Array
     wind: dict[str, Array]  # as `Record.read` gives it, in the order of the model's sites
+    notes: Notes = field(default_factory=Notes)
 
 
-def _columns(record: Record, model: xr.Dataset) -> Array:
-    """Each of the model's sites among the record's: by name if the place agrees, else by place."""
-    sites, lon, lat = record.sites, model.lon.values, model.lat.values
-    position = {name: index for index, name in enumerate(sites["site"])}
-    columns = np.array([position.get(name, 0) for name in model.site.values])
-    known = np.array([name in position for name in model.site.values])
-    unmatched = np.flatnonzero(
-        ~(known & near(sites["lon"][columns], sites["lat"][columns], lon, lat, 0.01))
-    )
-    if len(unmatched):
-        from scipy.spatial import KDTree
-
-        places = np.column_stack([sites["lon"], sites["lat"]])
-        distance, columns[unmatched] = KDTree(places).query(np.column_stack([lon, lat])[unmatched])
-        if len(absent := unmatched[distance > 1e-3]):
-            raise InputError(
-                record.source,
-                f"it lacks {len(absent)} of the model's {len(lon)} sites: "
-                f"{listing(model.site.values[absent], 5)}",
-                "Give wind at the sites that the model was fitted on, with blanks for one that "
-                "is down",
-            )
-    return columns
-
-
-def read_latest(
-    files: list[str], options: dict[str, Any], model: xr.Dataset, history: int, vector: bool
-) -> Latest:
-    record = Record(describe_files(files, options), options, {})
-    columns, times, step = (
-        _columns(record, model),
-        record.axis.times,
-        int(model.attrs["step_seconds"]),
-    )
-    if len(times) > 1 and record.axis.step != step:
+def _check(record: Record, model: xr.Dataset, vector: bool) -> None:
+    step = int(model.attrs["step_seconds"])
+    if len(record.axis.times) > 1 and record.axis.step != step:
         cause = (
             f"its time step is {duration(record.axis.step)}, and the model's is {duration(step)}"
         )
-        raise InputError(record.source, cause, "Give wind at the model's step")
+        raise InputError(record.source, cause, "Give values at the model's step")
     if vector and not record.has_vector:
         cause = "it has no wind direction or components, and the model uses them"
-        raise InputError(
-            record.source, cause, "Add them, or fit a model with plus.vector set to false"
-        )
-    rows = range(len(times))[-history - SPARE_STEPS :]
-    wind, times = (
-        {role: values[:, columns] for role, values in record.read(rows).items()},
-        times[rows],
-    )
-    observed: Array = np.asarray(np.isfinite(wind["speed"]).any(axis=1))
-    kept = np.logical_or.accumulate(observed) & np.logical_or.accumulate(observed[::-1])[::-1]
-    if kept.any() and not model.attrs["leap_days"] and not is_leap_day(times[kept][-1:])[0]:
-        kept &= ~is_leap_day(times)
-    if (count := int((kept & observed).sum())) < history:
+        raise InputError(record.source, cause, "Add them, or fit a model on wind without them")
+    unit = model.attrs.get("unit", "m/s")
+    if "capacity" not in model:
+        if record.height_stated and abs(record.height - (height := model.attrs["height"])) > 0.5:
+            cause = (
+                f"its wind is at a height of {record.height:g} m, and the model's at {height:g} m"
+            )
+            raise InputError(
+                record.source, cause, f"Give wind at {height:g} m, or fit a model on this"
+            )
+    elif "power" not in record.assumed and (record.units["power"] == "kW") != (unit == "kW"):
+        cause = f"its power has the unit {record.units['power']}, and the model's is in {unit}"
+        raise InputError(record.source, cause, "Give power as the study had it")
+
+
+class _Reader:
+    """Rows of the feed, in the order of the model's sites."""
+
+    def __init__(self, record: Record, model: xr.Dataset, notes: Notes) -> None:
+        self._record, self._notes, self._names = record, notes, model.site.values
+        self._columns = sites.match(record.sites, model, record.source, notes)
+        self.target = "power" if "capacity" in model else "speed"
+
+    def read(self, rows: range) -> dict[str, Array]:
+        absent, found = self._columns == sites.ABSENT, self._record.read(rows).items()
+        return {r: np.where(absent, np.float32("nan"), v[:, self._columns]) for r, v in found}
+
+    def origin(self) -> int:
+        """The last row with a value, but for a few rows of a few sites that stand far ahead."""
+        stamped, reported = self._record.stamped, {}
+        for row in map(int, stamped[::-1]):
+            if (there := np.isfinite(self.read(range(row, row + 1))[self.target][0])).any():
+                reported[row] = there
+            if len(reported) > MOST_STRAY_ROWS:
+                break
+        rows = list(reported)
+        for count in reversed(range(1, len(rows))):
+            ahead = np.any([reported[row] for row in rows[:count]], axis=0)
+            few = 2 * ahead.sum() <= reported[rows[count]].sum()
+            if few and rows[count - 1] - rows[count] > 2:
+                when = listing(minute(time) for time in self._record.axis.times[rows[:count]])
+                self._notes.add(
+                    f"Passed over, as far ahead of all other sites: {listing(self._names[ahead])} "
+                    f"at {when}."
+                )
+                return rows[count]
+        return rows[0] if rows else 0
+
+
+def _enough(observed: Array, history: int, step: int, source: str, notes: Notes) -> None:
+    if (count := int(observed.sum())) < history / 2:
         cause = f"it has {count} recent time steps of wind, and the model needs {history}"
-        raise InputError(record.source, cause, f"Give at least the last {duration(history * step)}")
-    latest = Latest(times[kept], {role: values[kept] for role, values in wind.items()})
-    if (silent := np.isnan(latest.wind["speed"][-1])).any():
-        log.warning(
-            "No wind at %s for %s: filled from the past.",
-            latest.times[-1],
-            listing(model.site.values[silent]),
-        )
-    return latest
+        raise InputError(source, cause, f"Give at least the last {duration(history * step)}")
+    if lost := history - int(observed[-history:].sum()):
+        notes.add(f"{lost} of the last {history} time steps have no values, and were filled in.")
+
+
+def read_latest(
+    files: list[str],
+    options: dict[str, Any],
+    model: xr.Dataset,
+    history: int,
+    vector: bool,
+    memory: int = 0,
+) -> Latest:
+    """At least `history` steps up to the origin, and `memory` more where the feed has them."""
+    if "capacity" not in model and options["height"] == "auto":
+        options = options | {"height": float(model.attrs["height"])}
+    # The model knows where its sites are, so the study's table of them is not needed again.
+    options = options | {"sites": {name: model[name].values for name in ("site", "lon", "lat")}}
+    record, notes = Record(describe_files(files, options), options, {}, feed=True), Notes()
+    _check(record, model, vector)
+    reader, step = _Reader(record, model, notes), int(model.attrs["step_seconds"])
+    rows = range(reader.origin() + 1)[-history - memory - SPARE_STEPS :]
+    values, times = reader.read(rows), record.axis.times[rows]
+    target, habits = values[reader.target], Habits.of(model)
+    capacity = model.capacity.values if "capacity" in model else None
+    checks.check_unit(target, habits, model.site.values, model.attrs.get("unit", "m/s"), notes)
+    suspect = checks.suspect(target, times, habits, capacity, model.site.values, notes)
+    for role in {reader.target} | (
+        {"eastward", "northward"} & values.keys() if capacity is None else set()
+    ):
+        values[role][suspect] = np.nan
+
+    for role in checks.strange(values, model, record.units, notes):
+        del values[role]
+
+    observed: Array = np.asarray(np.isfinite(target).any(axis=1))
+    kept = np.logical_or.accumulate(observed)
+    if not model.attrs["leap_days"] and not is_leap_day(times[-1:])[0]:
+        kept &= ~is_leap_day(times)
+    _enough(observed[kept], history, step, record.source, notes)
+    lacking = max(history - int(kept.sum()), 0)
+    earlier = times[kept][0] - np.timedelta64(step, "s") * np.arange(lacking, 0, -1)
+    padded = {
+        role: np.pad(each[kept], ((lacking, 0), (0, 0)), constant_values=np.nan)
+        for role, each in values.items()
+    }
+    return Latest(np.r_[earlier, times[kept]], padded, Notes([*record.notes, *notes]))

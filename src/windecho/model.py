@@ -9,38 +9,32 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windecho import plus
+from windecho import methods
 from windecho.arrays import Array
-from windecho.errors import InputError
-from windecho.esn import storage
-from windecho.esn.inputs import Extras
-from windecho.esn.network import Feed
-from windecho.evaluation.calibration import quantiles
-from windecho.evaluation.forecast import Forecast
+from windecho.errors import InputError, Notes, listing
+from windecho.esn.live import FORGOTTEN, LONGEST_HISTORY
 from windecho.files import PathLike, check_format, read_netcdf, write_netcdf
-from windecho.gaps import fill
-from windecho.latest import Latest, read_latest
-from windecho.power.fleet import OUTCOMES, Fleet, median_power
+from windecho.intervals import outage
+from windecho.intervals.spread import OF_SITES, Spread
+from windecho.latest import read_latest
+from windecho.live import weather
+from windecho.live.outlook import Outlook
+from windecho.live.present import Present
+from windecho.plus import REFINEMENT
 from windecho.sources import patterns
-from windecho.trend import Trend
-from windecho.vector import root_vector
-from windecho.wind import site_coordinates
+from windecho.stored import FORMAT_VERSION, KIND
+from windecho.timeline import duration
 
-KIND, FORMAT_VERSION = "model", 1
-REFINEMENT = {
-    "correction": ("site", "lead", "correction_feature"),
-    "spread": ("site", "lead", "spread_feature"),
-    "floor": ("site", "lead"),
-}
-FORGOTTEN, LONGEST_HISTORY = 1e-4, 500
+__all__ = ["FORGOTTEN", "FORMAT_VERSION", "KIND", "LONGEST_HISTORY", "REFINEMENT", "Model"]
 Observations = xr.Dataset | PathLike | Sequence[PathLike]
+MOST_SCENARIO_VALUES = 200_000_000
 
 
-def as_files(observations: Observations, scratch: str) -> list[str]:
+def as_files(observations: Observations, scratch: str, name: str = "dataset") -> list[str]:
     """Paths or globs for ingest. A dataset goes by way of a file, to be read as any file is."""
     if isinstance(observations, xr.Dataset):
-        write_netcdf(observations, Path(scratch, "dataset.nc"))
-        return [str(Path(scratch, "dataset.nc"))]
+        write_netcdf(observations, Path(scratch, f"{name}.nc"))
+        return [str(Path(scratch, f"{name}.nc"))]
     several = isinstance(observations, Sequence) and not isinstance(observations, str)
     return [str(path) for path in observations] if several else [str(observations)]  # type: ignore[union-attr]
 
@@ -50,20 +44,21 @@ class Model:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        self._trend = Trend.from_dataset(dataset)
-        self._members = storage.from_dataset(dataset)
-        extras = json.loads(dataset.attrs["extras"])
-        self._extras = Extras(**extras) if extras else None
+        self._method = methods.get(dataset.attrs["method"])
+        self._history = self._method.history(dataset)
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
         try:
             dataset = read_netcdf(path)
             check_format(path, dataset.attrs, KIND, FORMAT_VERSION)
+            if (version := dataset.attrs["format_version"]) not in (1, FORMAT_VERSION):
+                cause = f"its format version is {version}, which no windecho has written"
+                raise InputError(path, cause, "Give the model.nc that a study wrote")
             return cls(dataset)
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
+        except (OSError, ValueError, KeyError, RuntimeError, AttributeError) as error:
             cause = f"it cannot be read as a model ({getattr(error, 'strerror', None) or error})"
             raise InputError(path, cause, "Give the model.nc that a study wrote") from None
 
@@ -72,100 +67,94 @@ class Model:
 
     @property
     def history(self) -> int:
-        """The time steps of observations that a forecast needs, for the reservoirs to settle."""
-        reservoir = self._members[0].network.reservoir
-        steps = min(reservoir.steps_to_forget(FORGOTTEN), LONGEST_HISTORY) + len(reservoir.inputs)
-        return max(steps, plus.HISTORY + 1) if self._extras else steps
+        """The time steps of observations that a forecast needs."""
+        return self._history
+
+    @property
+    def full_history(self) -> int:
+        """The time steps from which its intervals also follow all the errors that they remember."""
+        memory = self.dataset.attrs.get("memory")
+        return self.history + (int(memory) + self.dataset.sizes["lead"] - 1 if memory else 0)
 
     def forecast(
-        self, observations: Observations, reading: dict[str, Any] | None = None
+        self,
+        observations: Observations,
+        reading: dict[str, Any] | None = None,
+        *,
+        weather_model: Observations = (),
+        scenarios: int = 0,
+        ramp: float | None = None,
     ) -> xr.Dataset:
         """Wind at every site and power at the farms, for the steps after the last observation.
 
-        Files are read with the study's `input` settings, unless `reading` gives others.
+        Files are read with the study's `input` settings, unless `reading` gives others. `scenarios`
+        is a number of joint paths, and `ramp` a share of the farms' capacity. What the feed lacks
+        is logged, and kept in the attribute `warnings`.
         """
-        options = reading or json.loads(self.dataset.attrs["input"])
-        uses_vector = bool(self._extras and self._extras.vector)
+        self._check(scenarios, ramp)
+        model, options = self.dataset, reading or json.loads(self.dataset.attrs["input"])
         with TemporaryDirectory() as scratch:
             files = patterns.expand(as_files(observations, scratch))
-            latest = read_latest(files, options, self.dataset, self.history, uses_vector)
-        step = np.timedelta64(int(self.dataset.attrs["step_seconds"]), "s")
-        times = latest.times[-1] + step * np.arange(1, self.dataset.sizes["lead"] + 1)
-        return self._describe(self._residuals(latest, times), latest.times[-1], times)
+            memory = self.full_history - self.history
+            latest = read_latest(files, options, model, self.history, self._needs_vector, memory)
+            notes = latest.notes
+            runs = weather.read(model, as_files(weather_model, scratch, "runs"), notes)
+        present = Present.of(model, latest.times, latest.wind, self.history)
+        present = present.with_inputs(model, runs, notes)
+        weather.tell(model, present, notes)
+        return self.outlook(present, notes).to_dataset(scenarios, ramp, notes)
 
-    def _feed(self, latest: Latest, at_knots: Array) -> Feed:
-        if self._extras is None:
-            return Feed(fill(at_knots))
-        vector = None
-        if self._extras.vector:
-            sites, wind = self.dataset.vector_site.values, latest.wind
-            mean, deviation = self.dataset.vector_scaling.values
-            vector = root_vector(wind["eastward"][:, sites], wind["northward"][:, sites])
-            vector = (vector - mean) / deviation
-        return self._extras.feed(latest.times, at_knots, vector)
-
-    def _residuals(self, latest: Latest, times: Array) -> Forecast:
-        residuals = self._trend.residuals(latest.wind["speed"], self._trend.mean(latest.times))
-        at_knots = residuals[:, self.dataset.knot_site.values]
-        feed, origin = self._feed(latest, at_knots), range(len(residuals))[-1:]
-        forecasts = [
-            list(
-                m.network.forecast(
-                    m.weights, m.network.reservoir.run(feed.inputs), feed, origin, len(times)
-                )
+    def _check(self, scenarios: int, ramp: float | None) -> None:
+        sizes = self.dataset.sizes
+        most = MOST_SCENARIO_VALUES // (sizes["site"] * sizes["lead"])
+        if not 0 <= scenarios <= most:
+            raise InputError(
+                "scenarios", f"there cannot be {scenarios}", f"Give from 1 to {most:,}"
             )
-            for m in self._members
-        ]
-        mean, weights = np.mean(forecasts, axis=0), self.dataset.weight.values
-        if self._extras is None:
-            return Forecast(mean @ weights.T)
-        own, at_knots = fill(residuals), fill(at_knots)
-        regional = at_knots.mean(axis=1)
-        recent = plus.Recent.gather(own, at_knots, regional, mean, weights, times[:1], self._trend)
-        return plus.Refinement(*(self.dataset[name].values for name in REFINEMENT)).apply(recent)
+        if ramp is not None and not 0 < ramp <= 1:
+            raise InputError(
+                "ramp", f"it cannot be {ramp:g}", "Give a share of capacity, such as 0.2"
+            )
+        if (scenarios or ramp) and "error_score" not in self.dataset:
+            cause = "a model of format 1 keeps no past errors, which scenarios and ramps need"
+            raise InputError("the model", cause, "Run its study again")
 
-    def _describe(self, forecast: Forecast, issued: np.datetime64, times: Array) -> xr.Dataset:
-        model, mean, fleet = self.dataset, self._trend.mean(times), Fleet.from_dataset(self.dataset)
-        point = self._trend.speed(forecast.point[:, 0], mean)
-        speeds = self._trend.speed(
-            quantiles(forecast, model.offset.values)[:, :, 0].swapaxes(0, 1), mean
+    @property
+    def _needs_vector(self) -> bool:
+        """Beside measured power the wind is but a covariate, which a feed may lack."""
+        model = self.dataset
+        had = "eastward" in json.loads(model.attrs.get("roles", '["eastward"]'))
+        return had and "capacity" not in model and self._method.uses_direction(model)
+
+    def outlook(self, present: Present, notes: Notes) -> Outlook:
+        model, parts = self.dataset, []
+        points = self._method.live(model, present)
+        adapt = Spread.from_dataset(model) if "error_shape" in model else None
+        for block in present.blocks():
+            forecast = points(block)
+            if adapt and present.inputs:
+                own = model[list(OF_SITES)].isel(site=block.sites)
+                forecast = adapt(forecast, block, present.inputs, own)
+            size = np.ones_like(forecast.point) if forecast.spread is None else forecast.spread
+            parts.append((forecast.point[:, -1].copy(), size[:, -1].copy()))
+        point, spread = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
+        age = outage.ages(present.residuals)[-1]
+        if age.any():
+            self._tell_of_silence(age, len(present.times), notes)
+            if not adapt and "fill_variance" in model:
+                spread *= outage.widening(model, age)
+        return Outlook(model, present, point, spread, age, forecast.spread is not None)
+
+    def _tell_of_silence(self, age: Array, steps: int, notes: Notes) -> None:
+        names, step = self.dataset.site.values, self.dataset.attrs["step_seconds"]
+        silent = listing(
+            f"{names[site]} ({'at least ' * int(age[site] == steps)}{duration(age[site] * step)})"
+            for site in np.argsort(-age, kind="stable")[: np.count_nonzero(age)]
         )
-        powers = fleet.power(speeds[..., fleet.sites], times)
-        power = fleet.power(point[:, fleet.sites], times)
-        if forecast.spread is not None:
-            power = median_power(powers[np.isin(model.probability, OUTCOMES)])
-        shown = np.isin(model.probability, model["quantile"])
-        speed_units = {"standard_name": "wind_speed", "units": "m s-1"}
-        at_quantile = {"units": "kW", "long_name": "power at this quantile of the wind"}
-        kept = ("synthetic", "method", "fitted_until", "farm_origin", "height")
-        return xr.Dataset(
-            {
-                "wind_speed": (("time", "site"), point, speed_units),
-                "wind_speed_quantile": (
-                    ("quantile", "time", "site"),
-                    speeds[shown],
-                    {"units": "m s-1"},
-                ),
-                "power": (
-                    ("time", "farm"),
-                    power,
-                    {"units": "kW", "long_name": "power of the farm"},
-                ),
-                "power_at_quantile": (("quantile", "time", "farm"), powers[shown], at_quantile),
-            },
-            {
-                "time": ("time", times, {"standard_name": "time"}),
-                "lead": ("time", np.arange(1, len(times) + 1), {"long_name": "time steps ahead"}),
-                "forecast_reference_time": (
-                    (),
-                    issued,
-                    {"standard_name": "forecast_reference_time"},
-                ),
-                "quantile": model["quantile"].values,
-                "farm": model.farm.values,
-                "farm_site": ("farm", model.site.values[fleet.sites]),
-                **site_coordinates(model),
-            },
-            {"Conventions": "CF-1.10"}
-            | {name: model.attrs[name] for name in kept if name in model.attrs},
+        widens = "fill_variance" in self.dataset
+        effect = (
+            "The intervals there are wider"
+            if widens
+            else "Refit the model for wider intervals there"
         )
+        notes.add(f"No latest value, and for how long: {silent}. {effect}.")

@@ -1,4 +1,4 @@
-"""What s-esn-plus does at each site: a correction from its own recent past, and a spread.
+"""The features of S-ESN-plus's correction, and the `Refinement` that models of format 1 hold.
 
 The features reach back a fixed number of steps, so a forecast from a short record equals the
 backtest's.
@@ -20,6 +20,12 @@ SHORT_MEMORY, LONG_MEMORY = 6, 48
 HISTORY = LONG_MEMORY + 2
 SMALLEST_SPREAD = 0.2
 SITES_IN_CACHE = 4
+# The arrays of a `Refinement`, as a model of format 1 stores them.
+REFINEMENT = {
+    "correction": ("site", "lead", "correction_feature"),
+    "spread": ("site", "lead", "spread_feature"),
+    "floor": ("site", "lead"),
+}
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,8 @@ class Refinement:
 
 
 def _time_by_site(point: Array, spread: Array) -> Forecast:
-    return Forecast(*(np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (point, spread)))
+    point, spread = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (point, spread))
+    return Forecast(point, spread)
 
 
 def _fit(

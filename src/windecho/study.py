@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from windecho.arrays import Array, blocks, cut
+from windecho.arrays import Array, blocks, cut, spread_evenly
 from windecho.evaluation.forecast import Block
 from windecho.files import read_netcdf
 from windecho.gaps import fill
@@ -16,7 +16,10 @@ from windecho.geometry import plane
 from windecho.progress import progress
 from windecho.timeline import Split
 from windecho.trend import Trend
-from windecho.wind import VARIABLES, block_size, open_store, read_sites
+from windecho.wind import VARIABLES, block_size, open_store, read_sites, roles, variable_of
+
+TARGETS = {"wind": "speed", "power": "power"}  # the role that each is read by
+SAMPLED_VALUES = 4_000_000
 
 
 def label(attributes: dict[Any, Any]) -> dict[str, str]:
@@ -48,11 +51,14 @@ class Frame:
         self.points = plane(self.dataset.lon.values, self.dataset.lat.values)
         self.step_seconds = int(self.dataset.attrs["step_seconds"])
         self.label = label(self.dataset.attrs)
+        self.target = "wind" if self.trend.capacity is None else "power"
+        self.unit: str = self.dataset.attrs.get("unit", "m/s")
+        self.leads = int(self.dataset.attrs.get("leads", 3))
+        self.seasons = bool(self.dataset.attrs["seasons"])
 
     def split_sites(self, sites: Array) -> list[Array]:
-        return [
-            sites[cut(block)] for block in blocks(range(len(sites)), block_size(len(self.times)))
-        ]
+        size = block_size(len(self.times) * max(1, self.leads // 3))
+        return [sites[cut(block)] for block in blocks(range(len(sites)), size)]
 
     def site_blocks(self, batch: int = 0, batches: int = 1) -> list[Array]:
         """A job's share of the sites. The blocks themselves do not depend on `batches`."""
@@ -70,11 +76,20 @@ class Study(Frame):
         self._rows = np.searchsorted(self.store.time.values, self.times)
         self._columns = self.dataset.store_site.values
 
+    @property
+    def other_roles(self) -> dict[str, str]:
+        """What the store holds beside the target, each with its name for people."""
+        names = {
+            role: self.store[variable_of(role)].attrs.get("long_name") for role in roles(self.store)
+        }
+        wind = {role: f"wind {'speed' if role == 'speed' else 'direction'}" for role in VARIABLES}
+        return {r: str(wind.get(r, name)) for r, name in names.items() if r != TARGETS[self.target]}
+
     def read(self, role: str, sites: Array, rows: Array | slice = slice(None)) -> Array:
-        return read_sites(self.store[VARIABLES[role]], self._rows[rows], self._columns[sites])
+        return read_sites(self.store[variable_of(role)], self._rows[rows], self._columns[sites])
 
     def block(self, sites: Array) -> Block:
-        trend, speed = self.trend.at(sites), self.read("speed", sites)
+        trend, speed = self.trend.at(sites), self.read(TARGETS[self.target], sites)
         mean = trend.mean(self.times)
         return Block(
             sites, self.times, self.split, trend, mean, speed, trend.residuals(speed, mean)
@@ -82,7 +97,13 @@ class Study(Frame):
 
     def residuals(self, sites: Array, rows: Array | slice = slice(None)) -> Array:
         trend = self.trend.at(sites)
-        return trend.residuals(self.read("speed", sites, rows), trend.mean(self.times[rows]))
+        values = self.read(TARGETS[self.target], sites, rows)
+        return trend.residuals(values, trend.mean(self.times[rows]))
+
+    def sample_blocks(self) -> Iterator[Block]:
+        """Sites from all over the region, enough to fit what all sites share."""
+        count = np.clip(SAMPLED_VALUES // (len(self.split.origins) * self.leads), 8, 256)
+        return map(self.block, self.split_sites(spread_evenly(len(self.points), count)))
 
     def blocks(self, task: str, batch: int = 0, batches: int = 1) -> Iterator[Block]:
         return map(self.block, progress(self.site_blocks(batch, batches), task))

@@ -20,6 +20,7 @@ rule eof:
     params:
         stage=plan.stage("eof"),
         wanted=settings["eof"]["count"],
+        standardise=settings["eof"]["standardise"],
         seed=settings["seed"],
     script:
         "../scripts/run_stage.py"

@@ -22,6 +22,7 @@ rule members:
         parts=lambda w: plan.parts(w.method),
         leads=settings["leads"],
         seed=settings["seed"],
+        refit=settings["model"]["refit"],
         keep=lambda w: plan.estimates().keeps_networks(w.method),
     script:
         "../scripts/run_stage.py"
@@ -38,7 +39,7 @@ rule ensemble_mean:
     benchmark:
         plan.benchmark("ensemble_mean_{method}")
     wildcard_constraints:
-        method="s-esn|s-esn-plus|eof-esn",
+        method="|".join(SECTIONS),
     conda:
         "../../envs/environment.yaml"
     threads: 1

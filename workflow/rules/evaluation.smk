@@ -42,6 +42,7 @@ rule score_tables:
         coverage=report(
             plan.result("tables/coverage.csv"), category="Tables", labels={"name": "coverage"}
         ),
+        lead_test=report(plan.tables["lead_test"], category="Tables", labels={"name": "lead_test"}),
         by_site=plan.result("mse_by_site.nc"),
     log:
         plan.log("score_tables"),

@@ -24,13 +24,9 @@ checkpoint model_size:
 rule fitted_model:
     """Put all that `windecho forecast` needs into one file."""
     input:
-        **plan.method_files(plan.model_method),
+        **plan.model_inputs,
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
-        knots=plan.work("knots.nc"),
-        knot_series=plan.work("knot_series.nc"),
-        farms=plan.work("farms.nc"),
-        networks=plan.each("{method}/networks_{batch}.nc", "members", plan.model_method),
     output:
         model=plan.result("model.nc"),
     log:
@@ -43,11 +39,14 @@ rule fitted_model:
     resources:
         **plan.resources("model"),
     params:
-        stage=plan.stage("model", module_of(plan.model_method)),
+        stage=plan.stage("model", *plan.code(plan.model_method)),
         method=plan.model_method,
-        parts=plan.parts(plan.model_method),
         options=plan.method_options(plan.model_method),
         levels=settings["calibration"]["levels"],
         reading=plan.section("input", "files", "archive", "synthetic"),
+        weather_reading=plan.section("weather_model", "files"),
+        ramp=settings["power"]["ramp"],
+        refit=settings["model"]["refit"],
+        seed=settings["seed"],
     script:
         "../scripts/run_stage.py"

@@ -19,7 +19,7 @@ rule farms:
         **plan.resources("streaming"),
     params:
         stage=plan.stage("farms"),
-        settings=plan.section("power", "lead", "price", "currency"),
+        settings=plan.section("power", "lead", "ramp", "price", "currency"),
         options=settings["input"],
         region=settings["region"],
         watch=plan.watch("power", "farms", "curves", "shear"),

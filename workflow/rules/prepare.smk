@@ -2,6 +2,7 @@ rule trend:
     """Settle the periods, and fit equation 1 at each site."""
     input:
         wind=plan.result("wind.nc"),
+        made=plan.made_inputs if settings["input"]["archive"] else [],
     output:
         trend=plan.work("trend.nc"),
     log:
@@ -17,6 +18,7 @@ rule trend:
         stage=plan.stage("trend"),
         settings=settings["trend"],
         periods=settings["periods"],
+        archive=settings["input"]["archive"],
         leads=settings["leads"],
     script:
         "../scripts/run_stage.py"

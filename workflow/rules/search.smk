@@ -1,7 +1,7 @@
 rule trials:
     """Run a batch of one round's trials. Finished trials are reused."""
     input:
-        series=plan.work("knot_series.nc"),
+        series=lambda w: plan.series(w.method),
         earlier=lambda w: plan.trials(w.method, before=int(w.round)),
     output:
         trials=plan.work("{method}/search/{round}_{batch}.csv"),
@@ -21,6 +21,7 @@ rule trials:
         settings=settings["search"],
         batches=lambda w: plan.trial_batches(w.method, int(w.round)),
         seed=settings["seed"],
+        leads=lambda w: settings["leads"] if plan.parts(w.method) else 1,
         code=fingerprints.of_code("windecho.esn.trial"),
     script:
         "../scripts/run_stage.py"
@@ -29,7 +30,7 @@ rule trials:
 rule winner:
     """Gather the trials, and name the parameters with the lowest validation MSE."""
     input:
-        series=plan.work("knot_series.nc"),
+        series=lambda w: plan.series(w.method),
         trials=lambda w: plan.trials(w.method),
     output:
         table=report(

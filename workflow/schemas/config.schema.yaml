@@ -14,7 +14,7 @@ $defs:
   lags: &lags {type: integer, minimum: 1, maximum: 48}
   latitude: &latitude {type: number, minimum: -90, maximum: 90}
   longitude: &longitude {type: number, minimum: -360, maximum: 360}
-  method: &method {enum: [s-esn, s-esn-plus, eof-esn, arima, frk, var, persistence]}
+  method: &method {} # windecho.config fills in the names of the registered methods
   optional_text: &optional_text {anyOf: [*text, *none]}
   auto_count: &auto_count {anyOf: [*count, *auto]}
   auto_positive: &auto_positive {anyOf: [*positive, *auto]}
@@ -24,7 +24,7 @@ $defs:
   state_counts: &state_counts {<<: *list, items: *states}
   lag_counts: &lag_counts {<<: *list, items: *lags}
   radii: &radii {<<: *list, items: *from_zero}
-  orders: &orders {<<: *list, items: {type: integer, minimum: 0, maximum: 24}}
+  orders: &orders {<<: *list, items: {type: integer, minimum: 0, maximum: 48}}
   section: &section {type: object, additionalProperties: false}
   days: &days
     type: array
@@ -141,7 +141,7 @@ properties:
       states: {anyOf: [*states, *state_counts, *auto]}
       lags: {anyOf: [*lags, *lag_counts]}
       leak_rate: {anyOf: [*share, *shares]}
-      spectral_radius: {anyOf: [*from_zero, *radii]}
+      spectral_radius: {anyOf: [*from_zero, *radii, *auto]}
       ridge: {anyOf: [*positive, *positives, *auto]}
       recurrent_scale: {anyOf: [*positive, *positives]}
       input_scale: {anyOf: [*positive, *positives, *auto]}
@@ -154,7 +154,7 @@ properties:
       states: {anyOf: [*states, *state_counts, *auto, *none]}
       lags: {anyOf: [*lags, *lag_counts, *none]}
       leak_rate: {anyOf: [*share, *shares, *none]}
-      spectral_radius: {anyOf: [*from_zero, *radii, *none]}
+      spectral_radius: {anyOf: [*from_zero, *radii, *auto, *none]}
       ridge: {anyOf: [*positive, *positives, *auto, *none]}
       recurrent_scale: {anyOf: [*positive, *positives, *none]}
       input_scale: {anyOf: [*positive, *positives, *auto, *none]}
@@ -166,6 +166,14 @@ properties:
       shortcut_lags: {type: integer, minimum: 0, maximum: 24}
       correction: *flag
       conditional_intervals: *flag
+      components: {anyOf: [*count, {enum: [auto, all]}]}
+  site_net:
+    <<: *section
+    properties:
+      members: *auto_count
+      width: {type: integer, minimum: 4, maximum: 1024}
+      passes: *count
+      rows: {type: integer, minimum: 10000}
   search:
     <<: *section
     properties:
@@ -180,9 +188,9 @@ properties:
     <<: *section
     properties:
       engine: {enum: [native, statsmodels]}
-      p: *orders
+      p: {anyOf: [*orders, *auto]}
       d: {<<: *list, items: {type: integer, minimum: 0, maximum: 2}}
-      q: *orders
+      q: {anyOf: [*orders, *auto]}
   var:
     <<: *section
     properties:
@@ -207,6 +215,7 @@ properties:
       curves: *optional_text
       shear: {anyOf: [{type: number, minimum: -1, maximum: 1}, *auto, *text]}
       lead: *auto_count
+      ramp: *share
       price: *from_zero
       currency: *text
   lorenz:
@@ -218,8 +227,9 @@ properties:
   model:
     <<: *section
     properties:
-      method: {enum: [auto, s-esn, s-esn-plus]}
+      method: {} # likewise: auto, or a method that can be served
       write: {anyOf: [*flag, *auto]}
+      refit: *flag
   output:
     <<: *section
     properties:

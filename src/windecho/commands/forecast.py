@@ -1,6 +1,7 @@
 """`windecho forecast`: the next hours from a fitted model."""
 
 import argparse
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,30 @@ def describe(commands: Any) -> None:
     forecast = commands.add_parser("forecast", help="forecast the next hours from a fitted model")
     forecast.add_argument("model", help="a study's model.nc")
     forecast.add_argument("files", nargs="+", help="the latest observations")
-    forecast.add_argument("--output", required=True, help="a .nc or a .csv file")
+    forecast.add_argument("--output", required=True, help="a .nc, .csv or .html file")
+    forecast.add_argument(
+        "--weather-model", nargs="+", default=[], metavar="FILE", help="its latest runs"
+    )
+    forecast.add_argument(
+        "--scenarios", type=int, default=0, metavar="N", help="joint paths over sites and leads"
+    )
+    forecast.add_argument(
+        "--ramp", type=float, metavar="SHARE", help="of the capacity, if not the study's power.ramp"
+    )
     forecast.add_argument("--configfile", help="`input` settings, if not those of the study")
 
 
 def main(arguments: argparse.Namespace) -> None:
-    from windecho.forecast_files import write_forecast
+    from windecho.forecast_files import check_name, write_forecast
     from windecho.model import Model
     from windecho.sources.patterns import expand
 
     output, reading = Path(arguments.output), None
+    check_name(output)
+    runs = [path for pattern in arguments.weather_model for path in [pattern, *glob(pattern)]]
     if output.exists() and any(
-        output.samefile(path) for path in expand([arguments.model, *arguments.files])
+        Path(path).exists() and output.samefile(path)
+        for path in [*expand([arguments.model, *arguments.files]), *runs]
     ):
         raise InputError(output, "the output is one of the inputs", "Give --output another name")
     if arguments.configfile:
@@ -36,7 +49,13 @@ def main(arguments: argparse.Namespace) -> None:
         reading = config.resolve(config.merge(given, {"input": source}), arguments.configfile)[
             "input"
         ]
-    forecast = Model.load(arguments.model).forecast(arguments.files, reading)
+    forecast = Model.load(arguments.model).forecast(
+        arguments.files,
+        reading,
+        weather_model=arguments.weather_model,
+        scenarios=arguments.scenarios,
+        ramp=arguments.ramp,
+    )
     write_forecast(forecast, output)
     label = " from a model of synthetic wind" if "synthetic" in forecast.attrs else ""
     first, last = forecast.time.values[[0, -1]].astype("M8[m]")

@@ -50,7 +50,8 @@ def described(dataset: xr.Dataset, title: str) -> xr.Dataset:
     """`dataset`, ready to be written as a result. Every name and value stays as it is."""
     general = {"Conventions": CONVENTIONS, "title": title, "history": "written by windecho"}
     result = dataset.copy().assign_attrs(general | dataset.attrs)
-    if "height" in result.attrs and "height" not in result.variables:
+    of_wind = any("wind" in str(name) for name in result.data_vars) or not result.data_vars
+    if of_wind and result.attrs.get("height", 0) > 0 and "height" not in result.variables:
         result.coords["height"] = float(result.attrs["height"])
     result = without_fill(result)
     for name, values in result.variables.items():

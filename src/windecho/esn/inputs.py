@@ -24,8 +24,13 @@ class Extras:
     seasons: bool
     leap_days: bool
 
-    def feed(self, times: Array, residuals: Array, vector: Array | None) -> Feed:
-        """From residuals (time, knot) and the standardised `root_vector`, gaps and all."""
+    def feed(
+        self, times: Array, residuals: Array, vector: Array | None, known: Array | None = None
+    ) -> Feed:
+        """From residuals (time, knot) and the standardised `root_vector`, gaps and all.
+
+        `known` are further standardised channels, without gaps.
+        """
         hours = elapsed_hours(times, self.leap_days)
         daily = harmonics(hours, np.array([24.0, 12.0, 8.0]))[:, 1:]
         yearly = harmonics(hours, np.array([year_hours(self.leap_days)] * self.seasons))
@@ -33,7 +38,7 @@ class Extras:
         if self.vector and vector is not None:
             winds += np.split(fill(vector), 2, axis=1)
         clock = [np.sqrt(2) * daily[:, :2], np.sqrt(2) * yearly[:, 1:]] if self.clock else []
-        inputs = np.hstack([*winds, *clock], dtype=np.float32)
+        inputs = np.hstack([*winds, *clock, *([] if known is None else [known])], dtype=np.float32)
 
         # The Gram matrix grows with the square of the features, so a large field is thinned.
         kept = spread_evenly(inputs.shape[1], MOST_SHORTCUTS // max(self.shortcut_lags, 1))

@@ -113,6 +113,9 @@ class Fitting:
     def add_validation(self) -> None:
         self._add(self._later)
 
+    def add_test(self) -> None:
+        self._add(range(self._later.stop, self.task.split.test.stop - self._horizon))
+
     def solve(self, ridge: float) -> Array:
         try:
             return self._equations.solve(ridge)
@@ -127,10 +130,13 @@ class Fitting:
                 running[cut(block, -origins.start)] += forecast
 
 
-def backtest(network: Network, task: Task, ridge: float, total: Array) -> Array:
+def backtest(
+    network: Network, task: Task, ridge: float, total: Array, refit: bool = False
+) -> Array:
     """Add a member's forecasts to `total` (lead, origin, series), and return its final B.
 
-    The calibration fit and the final fit share the states and the training Gram matrices.
+    The calibration fit and the final fit share the states and the training Gram matrices. With
+    `refit`, the B that is returned has learnt from the test period too, once that is forecast.
     """
     split = task.split
     fitting = Fitting(network, task, ridge)
@@ -139,4 +145,7 @@ def backtest(network: Network, task: Task, ridge: float, total: Array) -> Array:
     fitting.add_validation()
     weights = fitting.solve(ridge)
     fitting.add_forecasts(weights, split.test_origins, total[:, early:])
+    if refit:
+        fitting.add_test()
+        return fitting.solve(ridge)
     return weights

@@ -70,6 +70,12 @@ def _unit_recurrent(states: int, density: float, seed: int, member: int) -> csr_
     return matrix / np.float32(radius)
 
 
+def steps_to_forget(leak_rate: float, radius: float, share: float) -> int:
+    """Steps after which a linear reservoir keeps only `share` of its starting state."""
+    rate = 1 - leak_rate + leak_rate * radius
+    return int(np.ceil(np.log(share) / np.log(np.clip(rate, 1e-3, 1 - 1e-9)))) + 2
+
+
 @dataclass(frozen=True)
 class Reservoir:
     """δW/|λ_W| (state, state), and U as a bias (state) and a block (state, channel) a lag."""
@@ -124,9 +130,7 @@ class Reservoir:
         return out
 
     def steps_to_forget(self, share: float) -> int:
-        """Steps after which a linear reservoir keeps only `share` of its starting state."""
-        rate = 1 - self.leak_rate + self.leak_rate * self.radius
-        return int(np.ceil(np.log(share) / np.log(np.clip(rate, 1e-3, 1 - 1e-9)))) + 2
+        return steps_to_forget(self.leak_rate, self.radius, share)
 
     @property
     def warm_up(self) -> int:

@@ -15,7 +15,17 @@ from windecho.esn.reservoir import Reservoir
 class Member:
     number: int
     network: Network
-    weights: Array  # B
+    weights: Array  # B, or B over `scale` (output) in single bytes
+    scale: Array | None = None
+
+    def packed(self) -> "Member":
+        """A quarter of the size. Its rounding errors are small, and differ between members."""
+        scale = np.maximum(np.abs(self.weights).max(axis=0), 1e-30) / 127
+        return Member(self.number, self.network, np.rint(self.weights / scale).astype("i1"), scale)
+
+    @property
+    def readout(self) -> Array:
+        return self.weights if self.scale is None else self.weights * self.scale
 
 
 def _pack(name: str, matrices: list[csr_array]) -> dict[str, tuple]:
@@ -38,8 +48,10 @@ def _unpack(dataset: xr.Dataset, name: str, rows: int) -> list[csr_array]:
 
 def to_dataset(members: list[Member]) -> xr.Dataset:
     reservoirs = [member.network.reservoir for member in members]
+    scales = np.array([member.scale for member in members if member.scale is not None])
     return xr.Dataset(
         {
+            **({"readout_scale": (("member", "output"), scales)} if len(scales) else {}),
             "readout": (("member", "feature", "output"), np.array([m.weights for m in members])),
             "bias": (("member", "state"), np.array([r.bias for r in reservoirs])),
             **_pack("recurrent", [r.recurrent for r in reservoirs]),
@@ -66,5 +78,7 @@ def from_dataset(dataset: xr.Dataset) -> list[Member]:
     for i, number in enumerate(dataset.member.values):
         blocks = tuple(inputs[i * lags : (i + 1) * lags])
         reservoir = Reservoir(recurrent[i], dataset.bias.values[i], blocks, leak, radius)
-        members.append(Member(int(number), Network(reservoir, gain), dataset.readout.values[i]))
+        scale = dataset.readout_scale.values[i] if "readout_scale" in dataset else None
+        network = Network(reservoir, gain)
+        members.append(Member(int(number), network, dataset.readout.values[i], scale))
     return members

@@ -27,7 +27,11 @@ def load_task(series: str, leads: int, parts: dict[str, Any] | None) -> Task:
             feed = Feed(fill(targets))
         else:
             vector = file.vector.values if parts["vector"] and "vector" in file else None
-            feed = extras_for(file.attrs, parts).feed(file.time.values, targets, vector)
+            filled = file.filled.values if "filled" in file else targets
+            known = file.known.values if "known" in file else None
+            feed = extras_for(file.attrs, parts).feed(file.time.values, filled, vector, known)
+            if "basis" in file:
+                targets = filled @ file.basis.values
         if "is_target" in file and not file.is_target.values.all():
             targets = np.where(file.is_target.values[:, None], targets, np.nan)
         return Task(feed, targets, Split.from_attributes(file.attrs), leads)
@@ -41,6 +45,6 @@ def grid_for(
         return resolve(
             settings,
             count,
-            channel_count(count, vector),
+            channel_count(count, vector) + file.sizes.get("known_channel", 0),
             len(Split.from_attributes(file.attrs).train),
         )

@@ -2,16 +2,36 @@
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 from windecho.evaluation.calibration import calibrate, interval_quantiles
 from windecho.evaluation.forecast import Block, Forecast
 
 SITE_SETS = ["knots", "all"]
+MEMBERS = (np.arange(20) + 0.5) / 20  # the quantiles that stand for a distribution in its CRPS
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
+def _crps_sums(errors: Array, spread: Array, members: Array) -> Array:
+    """For each site, of the ensemble `spread` × `members` (member, site), in rising order."""
+    count, sites = members.shape
+    half_apart = np.zeros(sites, np.float32)  # E|X − X′| / 2
+    for k in range(count):
+        half_apart += members[k] * np.float32((2 * k + 1 - count) / count**2)
+    total, distance = np.zeros(sites), np.empty(sites, np.float32)
+    for time in range(len(errors)):
+        distance[:] = 0
+        for k in range(count):
+            for site in range(sites):
+                distance[site] += abs(errors[time, site] - spread[time, site] * members[k, site])
+        for site in range(sites):
+            if distance[site] >= 0:
+                total[site] += distance[site] / count - spread[time, site] * half_apart[site]
+    return total
+
+
+@kernel(nogil=True)
 def _quantile_sums(
     errors: Array, spread: Array, offsets: Array, probabilities: Array
 ) -> tuple[Array, Array, Array]:
@@ -39,7 +59,9 @@ def _score_lead(
         raise ArithmeticError("a method gave no forecast for some hours, and cannot be compared")
     errors = block.residuals[targets] - point
     spread = np.ones_like(point) if forecast.spread is None else forecast.spread[lead - 1, origins]
+    offsets, members = np.split(offsets, [len(probabilities)])
     loss, below, up_to = _quantile_sums(errors, spread, offsets, probabilities)
+    crps = _crps_sums(errors, spread, members)
 
     present = np.isfinite(errors)
     in_speed = np.abs(block.speed[targets] - block.trend.speed(point, block.mean[targets]))
@@ -55,6 +77,7 @@ def _score_lead(
             "absolute_speed_error": ("site", in_speed.sum(axis=0, dtype=float)),
             "squared_speed_error": ("site", np.square(in_speed).sum(axis=0, dtype=float)),
             "pinball": ("site", loss.mean(axis=0)),
+            "crps": ("site", crps),
             "covered": (("level", "site"), (up_to[::-1] - below)[:intervals]),
             "error_quantile": (("quantile", "site"), offsets),
             "squared_error_by_time": (("sites", "time"), by_time),
@@ -65,10 +88,12 @@ def _score_lead(
 def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -> xr.Dataset:
     """Calibrate on the validation period, then sum the test errors. `knots` marks the knots."""
     probabilities = interval_quantiles(levels)
-    offsets = calibrate(forecast, block, probabilities)
+    offsets = calibrate(forecast, block, np.r_[probabilities, MEMBERS])
     leads = range(1, len(offsets) + 1)
     sums = [_score_lead(forecast, block, h, offsets[h - 1], probabilities, knots) for h in leads]
+    capacity = {} if block.trend.capacity is None else {"capacity": ("site", block.trend.capacity)}
     return xr.concat(sums, "lead").assign_coords(
+        capacity,
         lead=leads,
         site=block.sites,
         is_knot=("site", knots),

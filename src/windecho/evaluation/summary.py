@@ -1,6 +1,7 @@
 """The scorer's sums as tidy tables."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,10 @@ import xarray as xr
 
 from windecho.arrays import Array
 from windecho.evaluation.scorer import SITE_SETS
+from windecho.methods import REFERENCE
 
 RESAMPLES = 1000
+UNIT_NAMES = {"m/s": "m_s", "kW": "kw"}
 
 
 def skill_interval(errors: Array, reference: Array, length: int, seed: int) -> Array:
@@ -34,27 +37,43 @@ def _cases(sums: dict[str, xr.Dataset]) -> Iterator[tuple[dict, xr.Dataset]]:
                 yield {"method": method, "sites": sites, "lead": lead}, chosen.sel(lead=lead)
 
 
-def scores_table(sums: dict[str, xr.Dataset], step_hours: float, seed: int) -> pd.DataFrame:
+def _errors(case: xr.Dataset, unit: str) -> dict[str, float]:
+    """Mean absolute and root mean square errors: in the target's unit, and over the capacity."""
+    divisors: dict[str, Any] = {UNIT_NAMES[unit]: 1} if unit in UNIT_NAMES else {}
+    if "capacity" in case.coords:
+        divisors["share"] = case.capacity
+    count, found = int(case["count"].sum()), {}
+    for name, divisor in divisors.items():
+        found[f"mae_{name}"] = float((case.absolute_speed_error / divisor).sum()) / count
+        found[f"rmse_{name}"] = np.sqrt(
+            float((case.squared_speed_error / divisor**2).sum()) / count
+        )
+    return found
+
+
+def scores_table(
+    sums: dict[str, xr.Dataset], step_hours: float, seed: int, unit: str = "m/s"
+) -> pd.DataFrame:
     rows = []
     for key, case in _cases(sums):
         count = int(case["count"].sum())
         mine, reference = (
             sums[method].squared_error_by_time.sel(sites=key["sites"], lead=key["lead"]).values
-            for method in (key["method"], "persistence")
+            for method in (key["method"], REFERENCE)
         )
         low, high = skill_interval(mine, reference, round(7 * 24 / step_hours), seed)
         rows.append(
             key
             | {
                 "mse": float(case.squared_error.sum()) / count,
-                "mae_m_s": float(case.absolute_speed_error.sum()) / count,
-                "rmse_m_s": np.sqrt(float(case.squared_speed_error.sum()) / count),
+                **_errors(case, unit),
                 "pinball": float(case.pinball.sum()) / count,
                 "skill": 1 - mine.sum() / reference.sum(),
                 "skill_low": low,
                 "skill_high": high,
                 "lead_hours": key["lead"] * step_hours,
                 "count": count,
+                "crps": float(case.crps.sum()) / count,
             }
         )
     return pd.DataFrame(rows)

@@ -9,6 +9,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from windecho.files import atomic
+from windecho.methods import REGISTRY, get
 
 WIDTH = 11.0  # inches
 # Okabe and Ito's palette.
@@ -22,16 +23,8 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
     "#555555",
 )
 CYCLE = [BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY]
-METHOD_STYLES = {
-    "s-esn": (BLUE, "o"),
-    "esn": (BLUE, "o"),
-    "s-esn-plus": (RED, "D"),
-    "eof-esn": (SKY, "v"),
-    "arima": (GREEN, "s"),
-    "frk": (PINK, "P"),
-    "var": (ORANGE, "^"),
-    "persistence": (GREY, "x"),
-}
+METHOD_STYLES = {name: (get(name).colour, get(name).marker) for name in REGISTRY}
+METHOD_STYLES["esn"] = METHOD_STYLES["s-esn"]
 
 mpl.rcParams.update(
     {

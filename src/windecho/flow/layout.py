@@ -4,13 +4,17 @@ import json
 from pathlib import Path
 from typing import Any
 
+from windecho import methods
 from windecho.config import Settings
 from windecho.esn.grid import Search
-from windecho.flow.estimates import SECTIONS, Estimates, Size
+from windecho.esn.parameters import DESCRIPTIONS
+from windecho.flow.estimates import SECTIONS, Estimates, Size, ensemble_of
 from windecho.sources.archive_layout import all_site_files
+from windecho.stored.names import prefixed
 
 TABLES = ["1", "2", "3", "4", "s1", "s2"]
 FIGURES = ["1", "2", "3", "4", "5", "s1", "s2", "s3", "s4"]
+OF_TURBINES = ("5", "s4")  # figures that a study of measured power does without
 
 
 class Layout:
@@ -20,11 +24,24 @@ class Layout:
         self.settings = settings
         self.methods: list[str] = settings["methods"]
         tuned = {self.tuned_as(method) for method in self.methods}
-        self.searched = [method for method in ("s-esn", "s-esn-plus") if method in tuned]
+        self.searched = [method for method in SECTIONS if method in tuned]
+        self.of_wind = settings["input"]["target"] == "wind"
 
     def tuned_as(self, method: str) -> str:
-        """EOF-ESN takes the parameters that were chosen at the knots."""
-        return "s-esn" if method == "eof-esn" else method
+        return ensemble_of(method).tuned_as if method in SECTIONS else method
+
+    def grid(self, method: str) -> dict[str, Any]:
+        return {name: self.settings[SECTIONS[method]][name] for name in DESCRIPTIONS}
+
+    def parts(self, method: str) -> dict[str, Any] | None:
+        return ensemble_of(method).additions(self.settings)
+
+    def method_options(self, method: str) -> dict[str, Any]:
+        return methods.get(method).options(self.settings)
+
+    def code(self, method: str) -> list[str]:
+        """The modules that a method's forecasts load by name."""
+        return [methods.module_of(name) for name in methods.get(method).code(self.settings)]
 
     def members(self, method: str) -> int:
         return self.settings[SECTIONS[method]]["members"]
@@ -40,7 +57,9 @@ class Layout:
         return min(wanted, self.members(method)) if kind == "members" else wanted
 
     def trial_batches(self, method: str, round_: int) -> int:
-        return min(self.settings["jobs"]["trials"], len(self.search(method).points(round_, None)))
+        search = self.search(method)
+        count = 1 if search.goes_beyond(round_) else len(search.points(round_, None))
+        return min(self.settings["jobs"]["trials"], count)
 
     def result(self, name: str) -> str:
         # Snakemake would take <word> in a path for a variable.
@@ -85,24 +104,45 @@ class Layout:
         return [self.work(f"{method}/parameters.json") for method in self.searched]
 
     def series(self, method: str) -> str:
-        return self.work("eof-esn/series.nc" if method == "eof-esn" else "knot_series.nc")
+        return ensemble_of(method).series_file(self)
 
     def method_files(self, method: str) -> dict[str, Any]:
-        """The files that a method's `forecaster` takes."""
-        if method == "persistence":
-            return {}
-        if method == "arima":
-            return {"models": self.each("arima/models_{batch}.nc", "sites")}
-        own_map = method in ("eof-esn", "frk")
-        files = {
-            "forecasts": self.work(f"{method}/forecasts.nc"),
-            "weights": self.work(f"{method}/weights.nc" if own_map else "weights.nc"),
+        return methods.get(method).files(self)
+
+    @property
+    def weather(self) -> dict[str, str]:
+        return (
+            {"weather": self.work("weather.nc")} if self.settings["weather_model"]["files"] else {}
+        )
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The files of all that is known beyond each site's own past."""
+        return {"scene": self.work("scene.nc")} | self.weather
+
+    @property
+    def farms(self) -> dict[str, str]:
+        return {"farms": self.work("farms.nc")} if self.of_wind else {}
+
+    @property
+    def tables(self) -> dict[str, str]:
+        """The tables beside the scores and the paper's."""
+        names = ["portfolio", "ramps", "lead_test"]
+        names += ["inputs"] * any("scene" in self.method_files(m) for m in self.methods)
+        return {name: self.result(f"tables/{name}.csv") for name in names}
+
+    def figure_options(self, figure: str) -> dict[str, Any]:
+        method, lead = methods.headline(self.methods), self.settings["power"]["lead"]
+        options: dict[str, dict[str, Any]] = {
+            "figure_4": {"method": method},
+            "figure_5": {"method": method, "lead": lead},
         }
-        return files | ({"series": self.series(method)} if method == "s-esn-plus" else {})
+        return options.get(figure, {})
 
     @property
     def figures(self) -> list[str]:
         names = [n for n in FIGURES if n != "s1" or self.settings["lorenz"]["enabled"]]
+        names = [n for n in names if self.of_wind or n not in OF_TURBINES]
         searches = [f"search_{m}" for m in self.searched if self.search(m).needed]
         return [f"figure_{name}" for name in names] + searches
 
@@ -130,16 +170,18 @@ class Layout:
     @property
     def fitted(self) -> list[str]:
         """The NetCDF files in which methods leave their choices and notes."""
-        files = [
-            self.method_files(method).get(name)
-            for method in self.methods
-            for name in ("forecasts", "weights")
-        ]
-        return list(dict.fromkeys(filter(None, [self.work("weights.nc"), *files])))
+        files = [path for method in self.methods for path in methods.get(method).noted(self)]
+        return list(dict.fromkeys([self.work("weights.nc"), *files]))
 
     @property
     def model_method(self) -> str:
-        return self.settings["model"]["method"] or "s-esn"
+        """Where no method can be served, the rule for the model is there but is never asked for."""
+        return self.settings["model"]["method"] or next(iter(SECTIONS))
+
+    @property
+    def model_inputs(self) -> dict[str, Any]:
+        stored = methods.get(self.model_method).stored_files(self)
+        return self.method_files(self.model_method) | prefixed("stored", stored) | self.farms
 
     def model_files(self, decision: str) -> list[str]:
         return [self.result("model.nc")] * json.loads(Path(decision).read_text())["write"]

@@ -9,17 +9,13 @@ from typing import Any
 import psutil
 
 from windecho import config
-from windecho.esn.parameters import DESCRIPTIONS
 from windecho.flow import fingerprints, guards
-from windecho.flow.estimates import SECTIONS, SIZING_KEYS, Estimates, Limits, Size
+from windecho.flow.estimates import SIZING_KEYS, Estimates, Limits, Size
 from windecho.flow.layout import Layout
 from windecho.locations import ROOT
-from windecho.methods import headline, module_of
 from windecho.sources import patterns
 from windecho.sources.archive_layout import FARMS, KNOTS, all_site_files
 from windecho.text.yaml_files import read_yaml
-
-PLUS_PARTS = ("vector", "clock", "cycles", "shortcut_lags")
 
 
 def _settings(given: Mapping[str, Any], configfiles: list[Any]) -> config.Settings:
@@ -76,7 +72,9 @@ class Plan(Layout):
             search = self.search(method)
             if search.needed:
                 sweeps = f"up to {search.trials} trials in {search.rounds} rounds of sweeps"
-                how = sweeps if search.sweeps else f"{search.trials} trial(s)"
+                how = sweeps if search.sweeps else f"{search.size} trial(s)"
+                if search.spare and not search.sweeps:
+                    how += f", and up to {search.spare} beyond its grid"
                 ridges = len(search.grid["ridge"])
                 lines.append(f"windecho: the search for {method} has {how}, each with {ridges} λ")
         return lines
@@ -93,7 +91,7 @@ class Plan(Layout):
         return f"{module}:{function or 'run'}@{fingerprints.of_code(module, *also)}"
 
     def method_stage(self, name: str) -> Callable[[Any], str]:
-        return lambda wildcards: self.stage(name, module_of(wildcards.method))
+        return lambda wildcards: self.stage(name, *self.code(wildcards.method))
 
     def section(self, name: str, *without: str) -> dict[str, Any]:
         return {key: value for key, value in self.settings[name].items() if key not in without}
@@ -102,32 +100,9 @@ class Plan(Layout):
         """Digests of the typed files that these keys name."""
         return [self._typed.get((section, key), "") for key in keys]
 
-    def grid(self, method: str) -> dict[str, Any]:
-        return {name: self.settings[SECTIONS[method]][name] for name in DESCRIPTIONS}
-
-    def parts(self, method: str) -> dict[str, Any] | None:
-        plus = self.settings["plus"]
-        return {name: plus[name] for name in PLUS_PARTS} if method == "s-esn-plus" else None
-
-    def method_options(self, method: str) -> dict[str, Any]:
-        """The settings that a method's `forecaster` takes."""
-        if method == "s-esn-plus":
-            return {
-                key: self.settings["plus"][key] for key in ("correction", "conditional_intervals")
-            }
-        return {"leads": self.settings["leads"]} if method in ("arima", "persistence") else {}
-
     @property
     def sizing(self) -> dict[str, Any]:
         return {key: self.settings[key] for key in SIZING_KEYS}
-
-    def figure_options(self, figure: str) -> dict[str, Any]:
-        method, lead = headline(self.methods), self.settings["power"]["lead"]
-        options: dict[str, dict[str, Any]] = {
-            "figure_4": {"method": method},
-            "figure_5": {"method": method, "lead": lead},
-        }
-        return options.get(figure, {})
 
     # Resources
 
@@ -181,12 +156,12 @@ class Plan(Layout):
         """For the study's size once it is measured, and for a nominal size until then."""
         return Estimates(self._measured() or self._size("admitted.json") or Size(), self.settings)
 
-    def resources(self, kind: str) -> dict[str, Callable[..., int]]:
+    def resources(self, kind: str, method: str = "") -> dict[str, Callable[..., int]]:
         """Memory in MB and time in minutes, half as much again at each retry."""
 
         def scaled(quantity: str) -> Callable[..., int]:
             def resource(wildcards: Any, attempt: int) -> int:
-                need = getattr(self.estimates(), kind)(wildcards.get("method", ""))
+                need = getattr(self.estimates(), kind)(wildcards.get("method", method))
                 return math.ceil(getattr(need, quantity) * 1.5 ** (attempt - 1))
 
             return resource

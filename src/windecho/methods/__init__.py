@@ -1,33 +1,57 @@
-"""The methods, as the scorer meets them.
+"""The registry of methods. Each is a module here, whose `METHOD` is a `base.Method`.
 
-A method is a module here whose `forecaster` takes the files that the method's rules wrote, and
-returns a `Forecaster`. `flow.plan.Plan.method_files` lists those files.
+Planning, scoring, the report and the model ask the method, and name none.
 """
 
 from importlib import import_module
 from typing import Any
 
-# Each method's name in tables and figures, and its module.
-METHODS = {
-    "s-esn": ("S-ESN", "mapped"),
-    "s-esn-plus": ("S-ESN-plus", "refined"),
-    "eof-esn": ("EOF-ESN", "mapped"),
-    "arima": ("ARIMA", "by_site"),
-    "frk": ("FRK", "mapped"),
-    "var": ("VAR", "mapped"),
-    "persistence": ("Persistence", "persistence"),
+from windecho.methods.base import Method
+
+# In the order of tables and figures. Modules go by name, so that a job's digest of its code takes
+# in its own method alone.
+REGISTRY = {
+    "s-esn": "s_esn",
+    "s-esn-plus": "s_esn_plus",
+    "site-net": "site_net",
+    "blend": "blend",
+    "eof-esn": "eof_esn",
+    "arima": "arima",
+    "frk": "frk",
+    "var": "var",
+    "weather-model": "weather_model",
+    "persistence": "persistence",
 }
-TITLES = {method: title for method, (title, _) in METHODS.items()} | {"esn": "ESN"}
+REFERENCE = "persistence"  # every skill is measured against it
 
 
 def module_of(method: str) -> str:
-    return f"windecho.methods.{METHODS[method][1]}"
+    return f"windecho.methods.{REGISTRY[method]}"
+
+
+def get(method: str) -> Method:
+    return import_module(module_of(method)).METHOD
 
 
 def load(method: str, **arguments: Any) -> Any:
-    return import_module(module_of(method)).forecaster(**arguments)
+    """A method's backtest, from its `files` and `options`."""
+    return get(method).forecaster(**arguments)
 
 
 def headline(methods: list[str]) -> str:
     """The method that the paper's tables and figures are about: its own, if that was run."""
-    return next(method for method in METHODS if method in methods)
+    return next(method for method in REGISTRY if method in methods)
+
+
+def served(methods: list[str]) -> list[str]:
+    """Those of `methods` that a model can hold, the most preferred first."""
+    return sorted((m for m in methods if get(m).served), key=lambda m: -get(m).served)
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, since the methods' own modules import this one.
+    if name == "METHODS":  # those that any study can run, with their titles and modules
+        return {m: (get(m).title, module) for m, module in REGISTRY.items() if get(m).general}
+    if name == "TITLES":
+        return {method: get(method).title for method in REGISTRY} | {"esn": "ESN"}
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

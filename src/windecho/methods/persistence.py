@@ -1,15 +1,40 @@
 """The last value seen, for every lead."""
 
-import numpy as np
+from __future__ import annotations
 
-from windecho.arrays import cut
-from windecho.evaluation.forecast import Block, Forecast, Forecaster
-from windecho.gaps import fill
+from typing import TYPE_CHECKING, Any
+
+from windecho.methods.base import Method, Settings
+
+if TYPE_CHECKING:
+    from windecho.evaluation.forecast import Block, Forecaster
 
 
 def forecaster(leads: int) -> Forecaster:
+    import numpy as np
+
+    from windecho.arrays import cut
+    from windecho.evaluation.forecast import Forecast
+    from windecho.gaps import fill
+
     def forecast(block: Block) -> Forecast:
         last = fill(block.residuals, fade=1)[cut(block.split.origins)]
         return Forecast(np.broadcast_to(last, (leads, *last.shape)))
 
     return forecast
+
+
+class Persistence(Method):
+    name, title, colour, marker = "persistence", "Persistence", "#555555", "x"
+
+    def settle(self, settings: Settings, source: str) -> None:
+        settings["methods"] = list(dict.fromkeys([*settings["methods"], self.name]))
+
+    def options(self, settings: Settings) -> dict[str, Any]:
+        return {"leads": settings["leads"]}
+
+    def forecaster(self, **arguments: Any) -> Forecaster:
+        return forecaster(**arguments)
+
+
+METHOD = Persistence()

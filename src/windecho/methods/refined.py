@@ -1,4 +1,4 @@
-"""s-esn-plus: kriged forecasts, refined at each site."""
+"""S-ESN-plus without a scene, as models of format 1 were fitted."""
 
 from windecho.arrays import cut
 from windecho.evaluation.forecast import Block, Forecast

@@ -1,5 +1,7 @@
 """Run a batch of ESN members, and average the batches."""
 
+import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from windecho.esn import storage
 from windecho.esn.network import Network, backtest
 from windecho.esn.parameters import Parameters
 from windecho.esn.reservoir import DivergedError
-from windecho.esn.tasks import load_task
+from windecho.esn.tasks import extras_for, load_task
 from windecho.files import open_netcdf, read_json, read_netcdf, write_netcdf
 from windecho.progress import progress
 from windecho.series import write_forecasts
@@ -31,6 +33,7 @@ def run_members(
     leads: int,
     seed: int,
     keep: bool,
+    refit: bool = False,
 ) -> None:
     """Write the sum of the batch's forecasts, and its networks if a model is to `keep` them."""
     task, chosen = (
@@ -39,20 +42,24 @@ def run_members(
     )
     sums = np.zeros((leads, len(task.split.origins), task.targets.shape[1]), np.float32)
     numbers, kept = range(batch, members, batches), []
+    with open_netcdf(series) as file:
+        origins, attributes = file.time.values[cut(task.split.origins)], label(file.attrs)
+        vector = {"vector": bool(parts and parts["vector"] and "vector" in file)}
+        extras, packs = parts and asdict(extras_for(file.attrs, parts | vector)), "basis" in file
     for number in progress(numbers, f"{method} members"):
         try:
             network = Network.draw(chosen, task.feed, seed, number)
-            weights = backtest(network, task, chosen.ridge, sums)
+            weights = backtest(network, task, chosen.ridge, sums, refit and keep)
         except DivergedError as error:
             raise InputError(
                 f"{method}, member {number}", str(error), "Raise ridge or recurrent_density"
             ) from None
         if keep:
-            kept.append(storage.Member(number, network, weights))
-    with open_netcdf(series) as file:
-        origins, attributes = file.time.values[cut(task.split.origins)], label(file.attrs)
+            member = storage.Member(number, network, weights)
+            kept.append(member.packed() if packs else member)
     write_forecasts(sums, origins, attributes | {"members": len(numbers)}, total)
-    write_netcdf(storage.to_dataset(kept) if kept else xr.Dataset(), networks)
+    stored = storage.to_dataset(kept) if kept else xr.Dataset()
+    write_netcdf(stored.assign_attrs(extras=json.dumps(extras)), networks)
 
 
 def average(totals: list[str], forecasts: str) -> None:

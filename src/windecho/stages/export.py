@@ -1,4 +1,4 @@
-"""Write one method's test forecasts at every site, in m/s."""
+"""Write one method's test forecasts at every site, as wind speed or as power."""
 
 from typing import Any
 
@@ -50,8 +50,11 @@ def run(
         frame.to_netcdf(partial, engine="netcdf4")
         with netCDF4.Dataset(partial, "a") as file:
             file.delncattr("coordinates")  # where xarray puts those that no variable has yet
-            point = _add(file, frame, "wind_speed", "lead", "time", "site")
-            spread = _add(file, frame, "wind_speed_quantile", "lead", "quantile", "time", "site")
+            name = "wind_speed" if study.target == "wind" else "power"
+            point = _add(file, frame, name, "lead", "time", "site")
+            spread = _add(file, frame, f"{name}_quantile", "lead", "quantile", "time", "site")
+            if study.target == "power":
+                point.units = spread.units = study.store.power.units
             for block in study.blocks(f"writing {method}"):
                 forecast, sites = forecaster(block), slice(block.sites[0], block.sites[-1] + 1)
                 offsets = calibrate(forecast, block, probabilities)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windecho.errors import InputError, Notes, listing, log
-from windecho.esn.grid import SWEPT, Point, Search
+from windecho.esn.grid import SWEPT, Point, Search, automatic
 from windecho.esn.network import Task
 from windecho.esn.parameters import DESCRIPTIONS, Parameters
 from windecho.esn.tasks import grid_for, load_task
@@ -31,7 +31,7 @@ class Ledger:
         self._folder, self._task, self._members, self._seed = folder, task, members, seed
         split = task.split
         self._context = hashlib.sha256(
-            repr((split.train, split.validation, members, seed, code)).encode()
+            repr((split.train, split.validation, task.leads, members, seed, code)).encode()
         )
         for array in (task.feed.inputs, task.feed.shortcuts, task.targets):
             if array is not None:
@@ -81,20 +81,30 @@ def run_trials(
     settings: dict[str, int],
     seed: int,
     code: str,
+    leads: int = 1,
 ) -> None:
-    task = load_task(series, 1, parts)
-    search = Search(grid_for(series, grid, parts), settings["budget"], seed)
+    task, before = load_task(series, leads, parts), _gather(earlier)
+    search = Search(grid_for(series, grid, parts), settings["budget"], seed, automatic(grid))
     ledger = Ledger(Path(trials).parent / "finished", task, settings["members"], seed, code)
-    points = search.points(round, _best(_gather(earlier), SWEPT))[batch::batches]
-    ridges, fixed = (
-        search.grid["ridge"],
-        {"round": round, "recurrent_scale": search.grid["recurrent_scale"][0]},
-    )
-    rows = [
-        point | fixed | {"ridge": ridge, "mse": mse, "status": "diverged" if mse is None else "ok"}
-        for point in progress(points, "trials")
-        for ridge, mse in zip(ridges, ledger.errors(point, ridges), strict=True)
-    ]
+    fixed = {"round": round, "recurrent_scale": search.grid["recurrent_scale"][0]}
+    rows: list[dict[str, Any]] = []
+
+    def attempt(point: Point, ridges: list[float]) -> None:
+        for ridge, mse in zip(ridges, ledger.errors(point, ridges), strict=True):
+            status = "diverged" if mse is None else "ok"
+            rows.append(point | fixed | {"ridge": ridge, "mse": mse, "status": status})
+
+    if not search.goes_beyond(round):
+        for point in progress(search.points(round, _best(before, SWEPT))[batch::batches], "trials"):
+            attempt(point, search.grid["ridge"])
+    for _ in range(search.spare * search.goes_beyond(round)):
+        so_far = pd.DataFrame(before.to_dict("records") + rows, columns=COLUMNS).sort_values("mse")
+        wider, best = search.widened(so_far.to_dict("list")), _best(so_far, [*SWEPT, "ridge"])
+        if best is None or not (step := wider.onward(best)):
+            break
+        moved = best | dict([step])
+        ridge = moved.pop("ridge")
+        attempt(moved, [ridge] if step[0] == "ridge" else wider.grid["ridge"])
     write_csv(pd.DataFrame(rows, columns=COLUMNS), trials)
 
 
@@ -109,8 +119,9 @@ def choose(
     budget: int,
     seed: int,
 ) -> None:
-    search = Search(grid_for(series, grid, parts), budget, seed)
     results, notes = _gather(trials), Notes()
+    search = Search(grid_for(series, grid, parts), budget, seed, automatic(grid))
+    search = search.widened(results.to_dict("list"))
     winner = (
         _best(results, list(DESCRIPTIONS))
         if search.needed

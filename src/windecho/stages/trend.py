@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from windecho.arrays import Array, blocks, cut
 from windecho.errors import InputError, Notes, listing
 from windecho.files import write_netcdf
 from windecho.progress import progress
+from windecho.stages.trend_check import reconcile
 from windecho.study import label
 from windecho.timeline import Split, divide, elapsed_hours, is_leap_day
 from windecho.trend import Trend, candidate_periods, harmonics, regress, resolvable
@@ -35,7 +37,30 @@ def _enough(speed: Array, split: Split) -> Array:
     return np.all([p.sum(axis=0) >= max(LEAST_SHARE * len(p), LEAST_VALUES) for p in parts], axis=0)
 
 
-def run(wind: str, trend: str, settings: dict[str, Any], periods: dict | None, leads: int) -> None:
+def _capacity(store: xr.Dataset, sites: range, power: Array) -> Array | None:
+    """As it was given, or else the highest `power`. None for wind."""
+    if store.attrs.get("target") != "power":
+        return None
+    given, highest = store.capacity.values[cut(sites)], np.fmax(np.fmax.reduce(power), 1e-9)
+    if (beyond := (power > 1.2 * given).mean(axis=0) > 0.01).any():
+        site = beyond.argmax()
+        raise InputError(
+            f"the power at {store.site.values[sites[site]]}",
+            f"it reaches {highest[site]:g}, and the capacity is {given[site]:g}",
+            "Give input.capacity, or the capacity in input.sites, in the power's unit",
+        )
+    return np.where(np.isnan(given), highest, given).astype(np.float32)
+
+
+def run(
+    wind: str,
+    trend: str,
+    settings: dict[str, Any],
+    periods: dict | None,
+    leads: int,
+    archive: str | None = None,
+    made: list[str] | None = None,
+) -> None:
     store, notes = open_store(wind), Notes()
     times, step = store.time.values, store.attrs["step_seconds"] / 3600
     leap_days = bool(store.attrs["leap_days"]) and not settings["drop_leap_day"]
@@ -46,12 +71,15 @@ def run(wind: str, trend: str, settings: dict[str, Any], periods: dict | None, l
     harmonic_periods = _periods(settings, times[fitted], step, leap_days, notes)
     design = harmonics(elapsed_hours(times[fitted], leap_days), harmonic_periods)
 
-    results = []
+    of_power = store.attrs.get("target") == "power"
+    target, results, capacities = store["power" if of_power else "wind_speed"], [], []
     for sites in progress(blocks(range(store.sizes["site"]), block_size(len(rows))), "trend"):
-        speed = read_sites(store.wind_speed, fitted, np.array(sites))
+        speed = read_sites(target, fitted, np.array(sites))
+        capacity = _capacity(store, sites, speed)
         present = np.isfinite(speed)
         mean = speed.sum(axis=0, where=present, dtype=float) / np.maximum(present.sum(axis=0), 1)
-        results.append((*regress(design, speed), mean, _enough(speed, split)))
+        results.append((*regress(design, speed, capacity), mean, _enough(speed, split)))
+        capacities.append(capacity)
     coefficients, scale, mean, usable = map(np.concatenate, zip(*results, strict=True))
     usable &= scale > 1e-4
     if not usable.any():
@@ -61,18 +89,28 @@ def run(wind: str, trend: str, settings: dict[str, Any], periods: dict | None, l
         names = listing(store.site.values[~usable], 100)
         notes.add(f"Sites dropped for too little varying wind in training or validation: {names}.")
 
-    dataset = Trend(harmonic_periods, coefficients, scale, leap_days).to_dataset()
+    capacity = np.concatenate(capacities) if of_power else None  # type: ignore[arg-type]
+    if of_power and np.isnan(store.capacity.values).any():
+        notes.add(
+            "Where no capacity was given (input.capacity), it is the most power that a site made "
+            "before the test period."
+        )
+    dataset = Trend(harmonic_periods, coefficients, scale, leap_days, capacity).to_dataset()
     dataset["mean_speed"] = (
         "site",
         mean,
-        {"units": "m s-1", "long_name": "before the test period"},
+        {"units": target.units, "long_name": "before the test period"},
     )
     dataset["store_site"] = ("site", np.arange(len(mean)), {"long_name": "index in wind.nc"})
     dataset = dataset.assign_coords(time=times[rows], **site_coordinates(store)).isel(site=usable)
+    if archive:
+        dataset = reconcile(dataset, store, archive, made or [], notes)
     dataset.attrs |= split.to_attributes() | label(store.attrs)
     dataset.attrs |= {name: store.attrs[name] for name in ("step_seconds", "height")}
     dataset.attrs |= {
         "seasons": int(len(split.train) * step >= 0.98 * 8760),
+        "leads": leads,
+        "unit": {"m s-1": "m/s", "1": "share of capacity"}.get(target.units, target.units),
         "has_vector": int("eastward_wind" in store),
         "gridded": int(store.attrs["input_kind"] not in ("CSV", "station NetCDF")),
         "notes": "\n".join(notes),

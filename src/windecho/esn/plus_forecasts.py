@@ -1,0 +1,120 @@
+"""S-ESN-plus's forecasts at the sites: in a backtest, and from a stored model."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import Array
+from windecho.esn import correction
+from windecho.esn.inputs import Extras
+from windecho.esn.knot_inputs import covariate_channels
+from windecho.esn.live import mean_forecast
+from windecho.evaluation.forecast import Block, Forecast, Forecaster
+from windecho.files import open_netcdf, read_netcdf
+from windecho.gaps import fill
+from windecho.inputs.known import Inputs
+from windecho.live.present import Present
+from windecho.plus import REFINEMENT, Recent, Refinement
+from windecho.series import read_weights
+from windecho.vector import root_vector
+
+# The weights of some sites, and the run of series that they are for.
+Weights = Callable[[Array], tuple[Array, slice]]
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """The series are the knots, or their principal components."""
+
+    forecasts: Array  # (lead, origin, series)
+    series: Array  # (time, series), without gaps
+    regional: Array  # (time): the mean of the knots
+    weights: Weights
+    inputs: Inputs | None
+    corrects: bool = True
+    coefficients: Array | None = None  # of all sites, if they are not to be fitted
+
+    @classmethod
+    def backtest(
+        cls, inputs: Inputs, forecasts: str, weights: str, series: str, correction: bool
+    ) -> "Corrected":
+        with open_netcdf(series) as file:
+            knots = file["filled" if "filled" in file else "residual"].values
+            basis = file.basis.values if "basis" in file else None
+
+        def of_sites(sites: Array) -> tuple[Array, slice]:
+            near, span = read_weights(weights, sites)
+            return (near, span) if basis is None else (near @ basis[span], slice(None))
+
+        values, reduced = read_netcdf(forecasts).forecast.values, _reduced(knots, basis)
+        return cls(values, reduced, knots.mean(axis=1), of_sites, inputs, correction)
+
+    def recent(self, block: Block) -> Recent:
+        stop, (weights, span) = block.split.origins.stop, self.weights(block.sites)
+        own = block.residuals
+        own = self.inputs.scene.bridged(own, block.sites) if self.inputs else fill(own)
+        known = own[:stop], self.series[:stop, span], self.regional[:stop]
+        times = block.after(block.split.origins, 1)
+        return Recent.gather(*known, self.forecasts[..., span], weights, times, block.trend)
+
+    def __call__(self, block: Block) -> Forecast:
+        recent = self.recent(block)
+        if not self.corrects:
+            return Forecast(np.ascontiguousarray(recent.forecasts.transpose(1, 2, 0)))
+        given = None if self.coefficients is None else self.coefficients[block.sites]
+        ahead = self.inputs.ahead(block) if self.inputs else None
+        point, coefficients = correction.correct(recent, ahead, block, given)
+        fitted = xr.Dataset({"correction": (correction.DIMENSIONS, coefficients)})
+        return Forecast(point, fitted=fitted)
+
+
+def _reduced(values: Array, basis: Array | None) -> Array:
+    return values if basis is None else values @ basis
+
+
+def stored(ensemble: xr.Dataset, series: str) -> xr.Dataset:
+    """`ensemble` with the scalings of its inputs, and its map from the components if it has any."""
+    wanted = ["known_scale", "basis"]
+    if json.loads(ensemble.attrs["extras"])["vector"]:
+        wanted += ["vector_scaling", "vector_site"]
+    with open_netcdf(series) as file:
+        kept = {name: file[name].variable.load() for name in wanted if name in file}
+    if "basis" in kept:
+        kept["weight"] = xr.Variable(
+            ("site", "component"), ensemble.weight.values @ kept["basis"].values
+        )
+    return ensemble.assign(kept)
+
+
+def live(model: xr.Dataset, present: Present) -> Forecaster:
+    knots, inputs, vector, known = model.knot_site.values, present.inputs, None, None
+    residuals = present.residuals[:, knots]
+    residuals = inputs.scene.bridged(residuals, knots) if inputs else fill(residuals)
+    if "vector_site" in model:
+        parts = (present.values[r][:, model.vector_site.values] for r in ("eastward", "northward"))
+        mean, deviation = model.vector_scaling.values
+        vector = (root_vector(*parts) - mean) / deviation
+    if inputs and "known_scale" in model:
+        known = covariate_channels(inputs.scene) / model.known_scale.values
+    feed = Extras(**json.loads(model.attrs["extras"])).feed(present.times, residuals, vector, known)
+    weights, corrects = model.weight.values, "correction" in model
+    corrected = Corrected(
+        mean_forecast(model, feed, present.split.origins, present.leads),
+        _reduced(residuals, model.basis.values if "basis" in model else None),
+        residuals.mean(axis=1),
+        lambda sites: (weights[sites], slice(None)),
+        inputs,
+        corrects,
+        model.correction.values if corrects else None,
+    )
+    if inputs:
+        return corrected
+
+    def of_format_1(block: Block) -> Forecast:
+        refinement = Refinement(*(model[name].values[block.sites] for name in REFINEMENT))
+        return refinement.apply(corrected.recent(block))
+
+    return of_format_1

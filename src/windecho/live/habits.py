@@ -1,0 +1,61 @@
+"""What each site's values were like when the model was fitted, to judge a feed by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import Array
+from windecho.evaluation.forecast import Block
+from windecho.intervals.conditions import trailing_sums
+from windecho.trend import Trend
+
+SPELL = 48  # steps
+NAMES = ("mean", "highest", "largest_jump", "longest_run", "calmest_spell", "windiest_spell")
+
+
+def runs(values: Array) -> Array:
+    """For how many steps (time, site) each value has stood unchanged."""
+    rows = np.arange(len(values), dtype=np.int32)[:, None]
+    changed = np.r_[np.ones_like(values[:1], bool), values[1:] != values[:-1]]
+    return 1 + rows - np.maximum.accumulate(np.where(changed, rows, 0), axis=0)
+
+
+def habits(block: Block) -> dict[str, tuple]:
+    values = block.speed[: block.split.validation.stop]
+    there = np.isfinite(values)
+    (sums,), (counts,) = (trailing_sums(v, (SPELL,)) for v in (np.nan_to_num(values), there))
+    spells = np.where(counts >= SPELL / 2, sums / np.maximum(counts, 1), np.nan)
+    found = (
+        np.nanmean(values, axis=0),
+        np.fmax.reduce(values),
+        np.fmax.reduce(np.abs(np.diff(values, axis=0))),
+        runs(values).max(axis=0),
+        np.fmin.reduce(spells),
+        np.fmax.reduce(spells),
+    )
+    return {f"habit_{n}": ("site", v.astype("f4")) for n, v in zip(NAMES, found, strict=True)}
+
+
+@dataclass(frozen=True)
+class Habits:
+    """Arrays (site) in the target's unit, or in steps. A spell is a mean over SPELL steps."""
+
+    mean: Array
+    highest: Array
+    largest_jump: Array
+    longest_run: Array
+    calmest_spell: Array
+    windiest_spell: Array
+
+    @classmethod
+    def of(cls, model: xr.Dataset) -> "Habits":
+        if "habit_mean" in model:
+            return cls(*(model[f"habit_{name}"].values for name in NAMES))
+        # A model of format 1 has only its trend to go by.
+        trend = Trend.from_dataset(model)
+        middle, scale = trend.coefficients[:, 0], trend.scale
+        calm, windy, highest = (np.maximum(middle + k * scale, 0) ** 2 for k in (-2.5, 2.5, 4.5))
+        return cls(
+            middle**2 + scale**2, highest, highest / 2, np.full(len(scale), SPELL), calm, windy
+        )

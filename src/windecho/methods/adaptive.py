@@ -1,0 +1,48 @@
+"""What windecho's own methods share: all the inputs, and intervals that adapt."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from windecho.flow.need import Need
+from windecho.methods.base import Files, Method, Settings
+
+if TYPE_CHECKING:
+    from windecho.evaluation.forecast import Forecaster
+    from windecho.flow.estimates import Estimates
+    from windecho.flow.layout import Layout
+
+
+class Adaptive(Method):
+    """A subclass declares `point_files` and `points`. Their spread is added here."""
+
+    adaptive = True
+
+    def has_spread(self, settings: Settings) -> bool:
+        return True
+
+    def files(self, layout: Layout) -> Files:
+        files = self.point_files(layout) | layout.inputs
+        if self.has_spread(layout.settings):
+            files["intervals"] = layout.work(f"{self.name}/intervals.nc")
+        return files
+
+    def forecaster(self, **arguments: Any) -> Forecaster:
+        from windecho.files import read_netcdf
+        from windecho.inputs.known import Inputs
+        from windecho.intervals.spread import Spread
+
+        inputs = Inputs.load(arguments.pop("scene"), arguments.pop("weather", None))
+        intervals = arguments.pop("intervals", None)
+        points = self.points(inputs, **arguments)
+        if intervals is None:
+            return points
+        spread = Spread.from_dataset(read_netcdf(intervals))
+        return lambda block: spread(points(block), block, inputs)
+
+    def scoring(self, estimates: Estimates) -> Need:
+        weather = 8 * estimates.has_weather * (estimates.settings["leads"] + 4)
+        spread = Need(
+            estimates.block * (8 + estimates.settings["leads"] + weather / 2), estimates.one_pass
+        )
+        return self.pointing(estimates) + spread

@@ -1,0 +1,142 @@
+"""What the three ensembles of echo state networks share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from windecho.esn.grid import Search, automatic, resolve
+from windecho.flow.need import Need
+from windecho.methods.base import Files, Mapped, Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from windecho.arrays import Array
+    from windecho.evaluation.forecast import Forecaster
+    from windecho.flow.estimates import Estimates
+    from windecho.flow.layout import Layout
+    from windecho.live.present import Present
+
+
+class Networks(Mapped):
+    """As it stands, the paper's: each member iterates on its own forecasts of some series."""
+
+    section = "esn"
+    tuned_as: str  # the method whose search gives its parameters
+
+    def series_file(self, layout: Layout) -> str:
+        return layout.work("knot_series.nc")
+
+    def additions(self, settings: Settings) -> dict[str, Any] | None:
+        """What it feeds its networks beyond the series, if it has a readout for each lead."""
+        return None
+
+    def facts(self, layout: Layout) -> str:
+        from windecho.files import read_json
+
+        chosen = read_json(layout.work(f"{self.tuned_as}/parameters.json"))["parameters"]
+        values = ", ".join(f"{name} {value:g}" for name, value in chosen.items())
+        return f"{layout.members(self.name)} members; {values}"
+
+    # Resources
+
+    def channels(self, estimates: Estimates) -> int:
+        return self.series(estimates)
+
+    def search(self, estimates: Estimates) -> Search:
+        settings, size = estimates.settings, estimates.size
+        given = settings[self.section]
+        grid = resolve(given, size.knots, self.channels(estimates), size.train)
+        return Search(grid, settings["search"]["budget"], settings["seed"], automatic(given))
+
+    def shape(self, estimates: Estimates) -> tuple[int, int, int]:
+        """States, features and outputs, at the most."""
+        states = max(self.search(estimates).grid["states"])
+        return states, 2 * states, self.series(estimates)
+
+    def reservoir_values(self, estimates: Estimates) -> float:
+        grid = self.search(estimates).grid
+        states = max(grid["states"])
+        inputs = max(grid["input_density"]) * max(grid["lags"]) * self.channels(estimates)
+        return 2 * states * (max(grid["recurrent_density"]) * states + inputs)
+
+    def _member(self, estimates: Estimates, solves: int) -> Need:
+        steps, (states, features, outputs) = estimates.size.steps, self.shape(estimates)
+        direct = self.additions(estimates.settings) is not None
+        data = steps * (estimates.size.knots + direct * 1.7 * self.channels(estimates))
+        solving = 3 * features * (features + outputs) + 4096 * (features + outputs)
+        operations = steps * (
+            features * (features + 2 * outputs) + 4 * self.reservoir_values(estimates)
+        )
+        operations += solves * features**2 * (features / 3 + 2 * outputs)
+        operations += 2 * features * estimates.forecasts(self.series(estimates))
+        return Need(data + steps * states + max(steps * states, solving), operations)
+
+    def _trials(self, estimates: Estimates) -> Need:
+        search = self.search(estimates)
+        ridges = len(search.grid["ridge"]) + 2 * bool(search.open)
+        member = self._member(estimates, ridges)
+        largest = max((count + 1 for _, count in search.sweeps), default=search.size)
+        runs = max(estimates.share(largest, "trials"), search.spare)
+        held = (ridges + 2) * estimates.size.origins * self.shape(estimates)[2] / 2
+        members = estimates.settings["search"]["members"]
+        return Need(member.values + held, runs * members * member.operations)
+
+    def _members(self, estimates: Estimates) -> Need:
+        member, kept = self._member(estimates, 2), estimates.keeps_networks(self.name)
+        networks = kept * 500_000 * estimates.share(estimates.model_mb(self.name), "members")
+        count = estimates.share(estimates.settings[self.section]["members"], "members")
+        held = estimates.forecasts(self.series(estimates))
+        return Need(member.values + held + networks, count * member.operations)
+
+    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], Need]]:
+        jobs = {
+            "members": lambda: self._members(estimates),
+            "ensemble": lambda: Need(2 * estimates.forecasts(self.series(estimates))),
+        }
+        searched = {"trials": lambda: self._trials(estimates)}
+        return super().jobs(estimates) | jobs | (searched if self.search(estimates).needed else {})
+
+    # The model
+
+    def megabytes(self, estimates: Estimates) -> float:
+        _, features, outputs = self.shape(estimates)
+        member = features * outputs + self.reservoir_values(estimates)
+        members = estimates.settings[self.section]["members"]
+        return 4 * (members * member + estimates.size.sites * self.series(estimates)) / 1e6
+
+    def stored_files(self, layout: Layout) -> Files:
+        return {
+            "networks": layout.each("{method}/networks_{batch}.nc", "members", self.name),
+            "weights": self.point_files(layout)["weights"],
+            "knots": layout.work("knots.nc"),
+        }
+
+    def store(self, **files: Any) -> xr.Dataset:
+        from windecho.esn.live import stored_ensemble
+        from windecho.files import read_netcdf
+
+        stored = stored_ensemble(files["networks"], files["weights"])
+        if self.own_map:
+            return stored
+        return stored.assign(knot_site=("knot", read_netcdf(files["knots"]).knot_site.values))
+
+    def history(self, stored: xr.Dataset) -> int:
+        from windecho.esn.live import history
+
+        return history(stored)
+
+    def live_series(self, stored: xr.Dataset, present: Present) -> Array:
+        from windecho.gaps import fill
+
+        return fill(present.residuals[:, stored.knot_site.values])
+
+    def live(self, stored: xr.Dataset, present: Present) -> Forecaster:
+        from windecho.esn.live import mean_forecast
+        from windecho.esn.network import Feed
+        from windecho.evaluation.forecast import Forecast
+
+        feed, weights = Feed(self.live_series(stored, present)), stored.weight.values
+        mean = mean_forecast(stored, feed, present.split.origins, present.leads)
+        return lambda block: Forecast(mean @ weights[block.sites].T)

@@ -1,0 +1,54 @@
+"""The weather model alone, with its bias removed: what a forecaster has without windecho."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from windecho.errors import InputError
+from windecho.flow.need import Need
+from windecho.methods.base import Files, Method, Settings
+
+if TYPE_CHECKING:
+    from windecho.evaluation.forecast import Block, Forecaster
+    from windecho.flow.estimates import Estimates
+    from windecho.flow.layout import Layout
+
+
+class WeatherModel(Method):
+    name, title, colour, marker = "weather-model", "Weather model", "#8C510A", "X"
+    section, general = "weather_model", False
+
+    def settle(self, settings: Settings, source: str) -> None:
+        given, asked = settings[self.section]["files"], self.name in settings["methods"]
+        if asked and not given:
+            cause = f"{self.name} is among the methods, and weather_model.files is not set"
+            raise InputError(source, cause, "Give the files, or leave the method out")
+        if given and not asked:
+            settings["methods"] = [*settings["methods"], self.name]
+
+    def point_files(self, layout: Layout) -> Files:
+        return layout.inputs
+
+    def forecaster(self, **arguments: Any) -> Forecaster:
+        import numpy as np
+
+        from windecho.evaluation.forecast import Forecast
+        from windecho.inputs.guide import BEFORE, BEYOND
+        from windecho.inputs.known import Inputs
+
+        inputs = Inputs.load(**arguments)
+
+        def forecast(block: Block) -> Forecast:
+            """Where no run reaches, it is the trend."""
+            ahead = inputs.ahead(block)
+            assert ahead is not None
+            guide = ahead.guide[:, BEFORE + 1 : -BEYOND] * ahead.known
+            return Forecast(np.ascontiguousarray(guide.transpose(1, 2, 0)))
+
+        return forecast
+
+    def scoring(self, estimates: Estimates) -> Need:
+        return Need(4 * estimates.block * (estimates.settings["leads"] + 4), 3 * estimates.one_pass)
+
+
+METHOD = WeatherModel()

@@ -1,0 +1,28 @@
+"""Fit what an adaptive method's intervals share over all sites."""
+
+from typing import Any
+
+from windecho import methods
+from windecho.files import write_netcdf
+from windecho.inputs.known import Inputs
+from windecho.intervals.spread import Spread
+from windecho.study import Study
+
+
+def run(
+    wind: str,
+    trend: str,
+    scene: str,
+    intervals: str,
+    method: str,
+    options: dict[str, Any],
+    weather: str | None = None,
+    **files: Any,
+) -> None:
+    study, inputs = Study(wind, trend), Inputs.load(scene, weather)
+    points = methods.get(method).points(inputs, **files, **options)
+    unguided = None
+    if weather:
+        unguided = methods.get(method).points(Inputs(inputs.scene), **files, **options)
+    spread = Spread.fit(study.sample_blocks(), points, unguided, inputs)
+    write_netcdf(spread.to_dataset().assign_attrs(study.label), intervals)

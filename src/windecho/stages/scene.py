@@ -1,0 +1,89 @@
+"""Prepare the inputs beyond each site's own past, and leave out covariates that do not help."""
+
+import numpy as np
+import xarray as xr
+
+from windecho.arrays import Array, spread_evenly
+from windecho.errors import InputError, Notes, listing
+from windecho.files import open_netcdf, write_csv, write_netcdf
+from windecho.inputs import sample
+from windecho.inputs.cells import Cells
+from windecho.inputs.guide import BEFORE, Guide
+from windecho.inputs.scene import RESIDUAL, Scene, cell_means
+from windecho.inputs.screening import Screen
+from windecho.progress import progress
+from windecho.study import Study, labelled
+
+SCREENED_SITES, SCREENED_ROWS = 48, 300_000
+
+
+def _scene(study: Study) -> Scene:
+    def read(role: str, sites: Array) -> Array:
+        return study.residuals(sites) if role == RESIDUAL else study.read(role, sites)
+
+    cells, roles = Cells.around(study.points), [RESIDUAL, *study.other_roles]
+    blocks = progress(study.site_blocks(), "means over cells")
+    values = cell_means(cells, len(study.times), read, roles, blocks)
+    return Scene.fit(cells, roles, values, study.split.before_test, study.seasons)
+
+
+def _guide(study: Study, weather: str, delay_hours: float, leads: int, notes: Notes) -> Guide:
+    runs, nothing = open_netcdf(weather), np.empty(0)
+    timing = runs, study.dataset.store_site.values, delay_hours, study.step_seconds, leads
+    unfitted = Guide(*timing, nothing, nothing, nothing)
+    fits = [unfitted.fit(block) for block in study.blocks("the weather model's bias")]
+    scaling, coefficients = map(np.concatenate, zip(*fits, strict=True))
+    if (unreached := np.isnan(coefficients[:, 0])).all():
+        raise InputError(
+            "config key weather_model",
+            "its runs reach almost none of the hours before the test period",
+            "Give runs that cover the record, or lower weather_model.delay_hours",
+        )
+    if unreached.any():
+        names = listing(study.dataset.site.values[unreached])
+        notes.add(f"The weather model has no wind for {names}, which are forecast without it.")
+    guide = Guide(*timing, scaling, coefficients, nothing).with_regional(
+        study.blocks("the weather model"), range(len(study.times))
+    )
+    notes.extend(runs.attrs.get("notes", "").splitlines())
+    if not runs.attrs["has_runs"]:
+        notes.add(
+            "The weather model's files state no run times, so all of it was taken as known ahead. "
+            "If it is an analysis or a reanalysis, not a forecast, it flatters the scores."
+        )
+    if (lacking := np.isnan(guide.regional[BEFORE + leads]).mean()) > 0.01:
+        notes.add(
+            f"No run of the weather model reaches the last lead at {lacking:.0%} of the origins. "
+            "Those forecasts do without it, and have wider intervals."
+        )
+    return guide
+
+
+def run(
+    wind: str,
+    trend: str,
+    scene: str,
+    gains: str,
+    leads: int,
+    delay_hours: float,
+    seed: int,
+    weather: str | None = None,
+) -> None:
+    study, notes = Study(wind, trend), Notes()
+    whole = _scene(study)
+    guide = _guide(study, weather, delay_hours, leads, notes) if weather else None
+    sites, stop = spread_evenly(len(study.points), SCREENED_SITES), study.split.validation.stop
+    blocks, share = map(study.block, study.split_sites(sites)), SCREENED_ROWS / len(sites) / stop
+    screen = Screen(sample.draw(blocks, whole, guide, leads, stop, share, seed), study.split)
+    useless = [role for role in whole.covariates if role not in screen.useful(whole.covariates)]
+    names = study.other_roles
+    if useless:
+        left_out = listing(names[role] for role in useless)
+        notes.add(f"Left out, as no help to the forecasts on the validation period: {left_out}.")
+    kept = whole.only([role for role in whole.roles if role not in useless])
+    dataset = xr.merge(
+        [kept.to_dataset(), *([guide.to_dataset()] if guide else [])], combine_attrs="no_conflicts"
+    )
+    write_netcdf(dataset.assign_attrs(study.label, notes="\n".join(notes)), scene)
+    table = screen.gains(useless)
+    write_csv(labelled(table.replace({"input": names}), study.label), gains)

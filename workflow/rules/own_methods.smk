@@ -1,0 +1,103 @@
+rule plus_series:
+    """Gather all that S-ESN-plus's networks see."""
+    input:
+        knot_series=plan.work("knot_series.nc"),
+        knots=plan.work("knots.nc"),
+        scene=plan.work("scene.nc"),
+    output:
+        series=plan.series("s-esn-plus"),
+    log:
+        plan.log("plus_series"),
+    benchmark:
+        plan.benchmark("plus_series")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("plus_series"),
+    params:
+        stage=plan.stage("plus_series"),
+        components=lambda _: methods.get("s-esn-plus").components(plan.estimates()),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule site_net:
+    """Train the network that all sites share."""
+    input:
+        **plan.inputs,
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+    output:
+        **methods.get("site-net").point_files(plan),
+    log:
+        plan.log("site_net"),
+    benchmark:
+        plan.benchmark("site_net")
+    priority: 5
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("site_net"),
+    params:
+        stage=plan.stage("site_net"),
+        settings=settings["site_net"],
+        leads=settings["leads"],
+        refit=settings["model"]["refit"],
+        seed=settings["seed"],
+    script:
+        "../scripts/run_stage.py"
+
+
+rule blend:
+    """Weigh the methods that can be served."""
+    input:
+        **methods.get("blend").part_files(plan),
+        **plan.inputs,
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        after=plan.work("size.json"),
+    output:
+        shares=plan.work("blend/shares.nc"),
+    log:
+        plan.log("blend"),
+    benchmark:
+        plan.benchmark("blend")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("all_sites", "blend"),
+    params:
+        stage=plan.stage("blend", *plan.code("blend")),
+        candidates=methods.get("blend").parts(settings),
+        parts=lambda _: methods.get("blend").parts_kept(plan.estimates()),
+        options=plan.method_options("blend"),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule intervals:
+    """Learn how the size of a method's errors follows the conditions."""
+    input:
+        unpack(lambda w: methods.get(w.method).point_files(plan)),
+        **plan.inputs,
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+    output:
+        intervals=plan.work("{method}/intervals.nc"),
+    log:
+        plan.log("intervals_{method}"),
+    benchmark:
+        plan.benchmark("intervals_{method}")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("all_sites"),
+    params:
+        stage=plan.method_stage("intervals"),
+        options=lambda w: plan.method_options(w.method),
+    script:
+        "../scripts/run_stage.py"
