@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -13,12 +14,13 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-REAL = Path(__file__).resolve().parents[2] / "shared" / "data"
+BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
+REAL = Path(os.environ.get("WINDECHO_DATA") or BESIDE).resolve()
 
 
 @pytest.fixture(scope="session")
 def real():
     """The folder of real wind files, which are not part of the project."""
     if not REAL.is_dir():
-        pytest.skip(f"the real wind files are not at {REAL}")
+        pytest.skip(f"the real wind files are not at {REAL}; WINDECHO_DATA names their folder")
     return REAL

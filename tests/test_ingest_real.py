@@ -37,3 +37,12 @@ def test_stations_that_lack_half_their_record_are_dropped_by_name(real, tmp_path
     wind = ingest(tmp_path, [real / "knmi" / "knmi_2012_2015_gaps.nc"])
     assert wind.sizes["site"] == 46
     assert "215 (Voorschoten), 323 (" in wind.notes
+
+
+def test_a_scada_export_gives_its_wind_and_its_power(real, tmp_path):
+    files, sites = [real / "scada" / "turbines.csv.gz"], real / "scada" / "assets.csv"
+    wind = ingest(tmp_path, files, sites=sites)
+    assert wind.wind_speed.shape == (105_120, 4)
+    assert wind.wind_speed.mean() == pytest.approx(5.447, abs=1e-3)
+    hourly = ingest(tmp_path, files, sites=sites, target="power", average_to_hours=True)
+    assert hourly.power.shape == (17_520, 4) and (hourly.capacity == 2050).all()

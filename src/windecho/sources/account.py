@@ -25,11 +25,13 @@ def _left(intake: Intake) -> list[Offer]:
     left = [o for f, own in pairs for o in f.offers if all(o is not t for t in own.values())]
     # What its unit shows to be something else, as KNMI's U is humidity, is not worth a word.
     left = [o for o in left if o.quantity and not o.objection.startswith("in ")]
+    left.sort(key=lambda offer: offer.aloft)
     return [o for o in left if o.quantity != "power" or intake.options["target"] == "power"]
 
 
 def _why_not(offer: Offer) -> str:
     why = offer.objection or offer.fault or (f"at {offer.height:g} m" if offer.height else "")
+    why = "on levels aloft" if offer.aloft else why
     return f"{offer.name} ({why or f'another {offer.quantity}'})"
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from windecho.arrays import Array
 from windecho.errors import Notes
-from windecho.sources import netcdf
+from windecho.sources import cf_ragged, netcdf
 from windecho.sources.cf_clock import Clock
 from windecho.sources.cf_fields import by_level, meaning_of
 from windecho.sources.cf_sites import Places
@@ -61,25 +61,31 @@ def describe_dataset(
         else:
             offers.append(replace(offer, fault="has no time (input.variables.time can name it)"))
 
+    def lay_out(source: Any, clock: Clock, places: Places, own: dict[str, Offer]) -> list[Piece]:
+        along, find = clock.dimensions, Variables(source, path, options)
+        ragged = cf_ragged.stations(source, find, along[0], places) if len(along) == 1 else []
+        turned = any(offer.along_grid for offer in own.values())
+        sites, order = (ragged[0][0], None) if ragged else places.read(source, path, turned)
+        stations = sites.names is not None
+        piece = Piece(
+            path,
+            f"{'station' if stations else 'gridded'} {label}",
+            sites,
+            roles=tuple(own),
+            read=reader(reopen, own, order),
+            attributes=netcdf.provenance(source),
+            **clock.read(source, path, options, stations and not ragged),
+        )
+        if piece.provisional is None:
+            piece.provisional = next(iter(own.values())).handle.provisional(source)
+        return cf_ragged.split(piece, ragged) if ragged else [piece]
+
     def load(chosen: dict[str, Offer], notes: Notes, feed: bool) -> list[Piece]:
-        pieces = []
+        groups: dict[tuple[Clock, Places], dict[str, Offer]] = {}
+        for role, offer in chosen.items():
+            groups.setdefault(frames[offer.name], {})[role] = offer
         with reopen() as source:
-            for frame in dict.fromkeys(frames[offer.name] for offer in chosen.values()):
-                own = {role: o for role, o in chosen.items() if frames[o.name] == frame}
-                sites, order = frame[1].read(source, path, any(o.along_grid for o in own.values()))
-                stations = sites.names is not None
-                pieces.append(
-                    Piece(
-                        path,
-                        f"{'station' if stations else 'gridded'} {label}",
-                        sites,
-                        roles=tuple(own),
-                        read=reader(reopen, own, order),
-                        attributes=netcdf.provenance(source),
-                        **frame[0].read(source, path, options, stations),
-                    )
-                )
-        return pieces
+            return [p for frame, own in groups.items() for p in lay_out(source, *frame, own)]
 
     grid = any(
         sum(len(dataset.dimensions[d]) > 1 for d in places.dimensions) > 1

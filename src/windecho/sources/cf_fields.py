@@ -40,6 +40,19 @@ class Field:
         values = values.transpose([left.index(d) for d in wanted if d in left])
         return np.expand_dims(values, [i for i, d in enumerate(wanted) if d not in left])
 
+    def provisional(self, dataset: Any) -> Array | None:
+        """The rows that only ERA5T has, in a file with both versions along `expver`."""
+        if "expver" not in dataset[self.name].dimensions or "expver" not in dataset.variables:
+            return None
+        versions = [text.lstrip("0") for text in netcdf.strings(dataset["expver"])]
+        if "1" not in versions:
+            return np.ones(math.prod(len(dataset.dimensions[d]) for d in self.rows), bool)
+        sizes = [len(dataset.dimensions[d]) for d in self.space]
+        cell = np.unravel_index(np.isfinite(self.read(dataset, slice(0, 1))).argmax(), sizes)
+        picks = (("expver", versions.index("1")), *zip(self.space, map(int, cell), strict=True))
+        final = replace(self, picked=self.picked + picks)._block(dataset[self.name], slice(None))
+        return np.isnan(final).ravel()
+
     def read(self, dataset: Any, rows: slice) -> Array:
         inner = math.prod(len(dataset.dimensions[d]) for d in self.rows[1:])
         outer = slice(rows.start // inner, -(-rows.stop // inner))

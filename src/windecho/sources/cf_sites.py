@@ -1,6 +1,7 @@
 """Where each cell of a CF variable is: a station, or a cell of a plain or a projected grid."""
 
 import math
+import os
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -120,7 +121,7 @@ class Places:
         angles = grids.rotation(*projection.transform(np.c_[x, x + step], np.c_[y, y]))
         return None if angles is None else angles[::2]
 
-    def _stations(self, dataset: Any, lon: Array, lat: Array) -> Sites:
+    def _stations(self, dataset: Any, path: str, lon: Array, lat: Array) -> Sites:
         def texts(name: str | None) -> Array | None:
             if name is None or name not in dataset.variables:
                 return None
@@ -136,7 +137,10 @@ class Places:
         labels = (texts(name) for name in ("name", "station_name", "site_name"))
         label = next((found for found in labels if found is not None), None)
         if names is None:
-            return Sites(lon, lat, place_names(lon, lat), label, anonymous=True)
+            # As in a table, the file's name may tell `input.sites` which station this is.
+            stem = np.array([os.path.basename(path).partition(".")[0]] * len(lon), object)
+            names = place_names(lon, lat) if np.isfinite(lat).all() else stem
+            return Sites(lon, lat, names, label, anonymous=True)
         return Sites(lon, lat, names, label)
 
     def read(self, dataset: Any, path: str, turned: bool) -> tuple[Sites, Array | None]:
@@ -156,5 +160,5 @@ class Places:
         if lon.ndim > 1 and lon.size > 1:
             return Sites(wrap(lon.ravel()), lat.ravel(), rotation=angles, shape=lon.shape), None
         return replace(
-            self._stations(dataset, wrap(lon.ravel()), lat.ravel()), rotation=angles
+            self._stations(dataset, path, wrap(lon.ravel()), lat.ravel()), rotation=angles
         ), None

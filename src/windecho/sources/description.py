@@ -7,7 +7,7 @@ from typing import Any
 from windecho.errors import InputError, Notes
 from windecho.sources.options import Options, names_given
 from windecho.sources.piece import Piece
-from windecho.text.tables import key
+from windecho.text.tables import key, name_and_unit
 
 STANDARD, COMMON, QUALIFIED, LOOSE = 0, 1, 2, 3  # how surely a variable is what it is taken for
 
@@ -72,6 +72,11 @@ class Description:
     unfinished: bool = False  # an empty file, which only a live feed may have
     size: int = 0  # bytes on disk
     modified: float = 0
+
+    def has(self, name: str) -> bool:
+        """Whether any variable goes by `name`, be it offered or not."""
+        others = [Offer(own, aliases=name_and_unit(own)[:1]) for own in self.names]
+        return name in self.names or bool(called(self.offers + others, name))
 
     @classmethod
     def of_nothing(cls, path: str, cause: str, mend: str) -> "Description":

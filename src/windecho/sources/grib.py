@@ -87,9 +87,9 @@ def _offer(handle: Any) -> Offer:
     method = f"time: {_get(handle, 'stepType')}"
     offer = interpret(name, _get(handle, "name"), "", method, unit)
     kind, level = _get(handle, "typeOfLevel"), float(_get(handle, "level") or 0)
-    if kind == "heightAboveGround" and level:
+    if (kind == "heightAboveGround" and level) or (kind == "heightAboveSea" and level == 10):
         offer = replace(offer, height=level)
-    elif kind not in ("surface", "heightAboveGround", "heightAboveSea") or not offer.height:
+    elif kind not in ("surface", "heightAboveGround"):
         sort = "pressure level" if kind.startswith("isobaric") else "level"
         offer = replace(offer, objection=f"on a {sort} ({kind} {level:g})", aloft=True, height=None)
     along_grid = _get(handle, "uvRelativeToGrid") == "1"

@@ -76,6 +76,7 @@ def describe(path: str | Source, options: Options) -> Description:
 
     def load(chosen: dict[str, Offer], notes: Notes, feed: bool) -> list[Piece]:
         kind = "Parquet" if source.format == "parquet" else "CSV"
+        rows.growing = feed
         return Pass(layout, rows, chosen, notes, feed).run(kind)
 
     offers = layout.offers(sites, rows)

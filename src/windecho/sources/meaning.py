@@ -19,8 +19,9 @@ _BY_STANDARD_NAME = {STANDARD_NAMES[quantity]: quantity for quantity in QUANTITI
 }
 _IN_WORDS = {
     "direction": r"\bwind (from |to )?dir(ection)?\b|\bdirection of (the )?wind\b|windrichtu?i?ng",
-    "eastward": r"\b(eastward|zonal|[ux])( component)?( of)?( near surface)? wind\b|\bwind u\b",
-    "northward": r"\b(northward|meridional|[vy])( component)?( of)?( near surface)? wind\b"
+    "eastward": r"\b(eastward|zonal|[ux])( component)?( of)?( near surface| neutral)? wind\b"
+    r"|\bwind u\b",
+    "northward": r"\b(northward|meridional|[vy])( component)?( of)?( near surface| neutral)? wind\b"
     r"|\bwind v\b",
     "speed": r"\bwind ?(speed|spd|velocity)\b|\bspeed of (the )?wind\b|windsnelheid|windgeschw",
     "power": r"\b(active|measured|real|output) power\b|\bpower (output|production)\b",
@@ -80,7 +81,9 @@ def _by_name(words: str) -> tuple[str | None, float]:
     bare = "".join(part for part in parts if not _FILLER.fullmatch(part))
     for stem, rank in (("".join(parts), COMMON), (bare, QUALIFIED)):
         if stem in _BY_NAME:
-            return _BY_NAME[stem], rank
+            # The mean of ws1 and ws2 is often there too, as ws.
+            numbered = re.search(r"(?<![\d.])\d(?![\d.])", _HEIGHT.sub(" ", words))
+            return _BY_NAME[stem], rank + 0.5 * bool(numbered)
     if len(bare) > 4 and (stem := re.sub(r"(max|min|std|sd|gust)$", "", bare)) in _BY_NAME:
         return _BY_NAME[stem], LOOSE
     return _in_words(words) or next((_TELLING[p] for p in parts if p in _TELLING), None), LOOSE
@@ -144,7 +147,10 @@ def interpret(
         offer,
         along_grid=bool(along) and standard_name not in STANDARD_NAMES.values(),
         blows_to=bool(
-            re.search(r"\bto direction\b|\b(blow\w*|going) to(wards?)?\b", f"{words} {told}")
+            re.search(
+                r"\bto direction\b|^\D*dir\w* to\b(?! north)|\b(blow\w*|going) to(wards?)?\b",
+                f"{words} {told}",
+            )
         ),
         blanks=(0,) if re.search(r"\b0 ?= ?(calm|windstil)", description) else (),
     )

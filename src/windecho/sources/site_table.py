@@ -67,24 +67,30 @@ class SiteTable:
         return replace(sites, lon=lon, lat=lat, names=names, labels=labels, anonymous=anonymous)
 
 
+def _of_one_place(names: Array, lon: Array, lat: Array) -> Array:
+    first: dict[str, tuple[float, float]] = {}
+    rows = zip(names, zip(lon, lat, strict=True), strict=True)
+    return np.array([not name or first.setdefault(name, at) == at for name, at in rows])
+
+
 @lru_cache(maxsize=2)
 def _read(path: str, _changed: object) -> SiteTable:
     table = Table(path, PLACE, {"capacity": _CAPACITY})
     titles = [key(name_and_unit(heading)[0]) for heading in table.headings]
     columns = [titles.index(name) for name in _NAMES if name in titles]
-    columns = columns or [c for c in range(len(titles)) if c not in table.columns.values()][:1]
+    spare = [c for c in range(len(titles)) if c not in (*columns, *table.columns.values())]
+    columns += [c for c in spare if not table.has_numbers(c)] if columns else spare[:1]
     if not columns:
         raise InputError(path, "no column names the sites", "Add a column `name`")
-    keys, (lon, lat) = [table.text(column, blanks=True) for column in columns], table.places()
-    place_of: dict[str, tuple[float, float]] = {}
-    places = zip(keys[0], zip(lon, lat, strict=True), strict=True)
-    table.require(
-        np.array([not name or place_of.setdefault(name, at) == at for name, at in places]),
-        "an earlier row has this name at another place",
-        "Give each place a name of its own",
-    )
-    label = next((titles.index(name) for name in _LABELS if name in titles), columns[0])
-    found = SiteTable(path, keys, keys[columns.index(label)], wrap(lon), lat)
+    (lon, lat), texts = table.places(), {c: table.text(c, blanks=True) for c in columns}
+    # A column can name the sites only if each of its cells stands for one place.
+    single = {c: _of_one_place(texts[c], lon, lat) for c in columns}
+    if not (keys := [c for c in columns if single[c].all() and any(texts[c])]):
+        cause = "an earlier row has this name at another place"
+        table.require(single[columns[0]], cause, "Give each place a name of its own")
+        raise InputError(path, "no column names the sites", "Fill in their names")
+    label = next((c for c in keys if titles[c] in _LABELS), keys[0])
+    found = SiteTable(path, [texts[c] for c in keys], texts[label], wrap(lon), lat)
     if "capacity" not in table:
         return found
     capacity = table.numbers("capacity", blanks=True, large=True)

@@ -22,7 +22,8 @@ _SPELLINGS = {
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 _SHARES = {"1": 1.0, "pu": 1.0, "fraction": 1.0, "share": 1.0, "-": 1.0, "%": 0.01, "percent": 0.01}
 _SCALES = {r"tenths?( of)?( an?)?|1/10": 0.1, r"10'?s( of)?|tens( of)?": 10.0}
-_OTHER = r"%|percent|[hk]?pa|mb(ar)?|k|(°|deg(rees?)?)[cf]|[cmk]?m|rpm|v|a|kvar?|w/?m-?2|m2/?s-?2"
+_OTHER = r"%|percent|procenten|rpm|v|a|kvar?|"
+_OTHER += r"[hk]?pa|mb(ar)?|k|(°|deg(rees?)?)[cf]|[cmk]?m|w/?m-?2|m2/?s-?2"
 
 
 def _split(unit: str) -> tuple[float, str]:

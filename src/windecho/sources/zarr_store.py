@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
+from zarr.core.sync import sync
+from zarr.errors import BaseZarrError
+from zarr.storage import LocalStore, StorePath, ZipStore
 
 from windecho.arrays import Array
 from windecho.errors import InputError
@@ -56,15 +58,18 @@ def describe(source: Source, options: Options) -> Description:
     @contextmanager
     def opened() -> Iterator[_Dataset]:
         # An absolute path, so that no name with a colon is taken for an address.
-        path, stores = os.path.abspath(source.local), zarr.storage
-        kind: Any = stores.LocalStore if os.path.isdir(path) else stores.ZipStore
+        path = os.path.abspath(source.local)
+        kind: Any = LocalStore if os.path.isdir(path) else ZipStore
         undecoded: dict[str, Any] = {f"decode_{k}": False for k in ("times", "timedelta", "coords")}
         try:
-            with warnings.catch_warnings(action="ignore"), kind(path, read_only=True) as store:
+            with (
+                warnings.catch_warnings(action="ignore"),
+                sync(kind.open(path, read_only=True)) as store,
+            ):
                 yield _Dataset(
-                    xr.open_zarr(store, group=source.root or None, chunks=None, **undecoded)
+                    xr.open_zarr(StorePath(store, source.root), chunks=None, **undecoded)
                 )
-        except (OSError, RuntimeError, zarr.errors.BaseZarrError) as error:
+        except (OSError, RuntimeError, BaseZarrError) as error:
             raise InputError(source.path, f"the store is damaged ({error})", COPY_AGAIN) from None
 
     with opened() as dataset:

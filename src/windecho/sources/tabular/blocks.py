@@ -26,6 +26,8 @@ _COMPASS |= {
     point.replace("E", "O"): angle for point, angle in _COMPASS.items() if "E" in point[1:]
 }
 _NO_DIRECTION = ("CALM", "C", "VAR", "VRB", "VARIABLE", "V")
+_APART = "Give each table a file of its own"
+_STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d{8}")
 _PLAIN = r"^-?\d+([.,]\d+)?$"
 
 
@@ -79,6 +81,7 @@ class Block:
         array, marks = self.columns[column], self.table.decimal_mark if large else ".,"
         if "." in marks or not pa.types.is_string(array.type):
             try:
+                array[:100].cast(pa.float64(), safe=False)  # failing is slow, so fail early
                 return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 pass
@@ -97,6 +100,23 @@ class Block:
         return parsed[codes]
 
 
+def _until_an_open_quote(text: str) -> tuple[str, str]:
+    """Whole rows, and the start of one whose quoted cell goes on in the next block."""
+    end = len(text)
+    for _ in range(100 if text.count('"') % 2 else 0):
+        end = text.rfind("\n", 0, max(end - 1, 0)) + 1
+        if text.count('"', end) % 2:
+            return text[:end], text[end:]
+    return text, ""
+
+
+def _is_prose(row: list[str], titles: list[str]) -> bool:
+    """Whether a line is a footnote: short, and with neither a stamp nor a number."""
+    filled = list(filter(None, row))
+    figures = any(values.is_number(cell) or _STAMP.match(cell) for cell in filled)
+    return len(filled) < min(len(titles), 3) and not figures and titles[0] not in filled
+
+
 def first_rows(codes: Array) -> Array:
     """Where each code first comes, of codes that are numbered as they come."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
@@ -109,6 +129,7 @@ class Rows:
         self.source, self.header, self.decimal_mark = source, header, header.decimal_mark
         self.delimiter = header.delimiter.replace(" ", "\t")
         self._starts: list[int] = []
+        self.growing = False  # whether a last line without its end may be still being written
 
     def _texts(self, warn: bool) -> Iterator[tuple[int, str]]:
         """Blocks of lines, each with the number of lines before it."""
@@ -120,18 +141,14 @@ class Rows:
                     text, skip = text * (len(skipped) == skip), skip - len(skipped)
                 if self.header.delimiter == " ":
                     text = "\n".join("\t".join(line.split()) for line in text.split("\n"))
-                # A quoted cell may hold the end of a line.
-                if not rest and text.count('"') % 2:
-                    rest = text
-                    continue
-                text, rest = rest + text, ""
+                text, rest = _until_an_open_quote(rest + text)
                 yield before, text
                 before += text.count("\n")
         yield before, rest
 
     def _slowly(self, text: str, before: int, needed: int) -> Iterator[tuple[int, list[str]]]:
         """Each row with its line. It may lack the columns after the first `needed`."""
-        titles = self.header.titles
+        titles, ended = self.header.titles, text.count("\n")
         reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for raw in reader:
@@ -139,11 +156,16 @@ class Rows:
                 if not any(row) or (row[0].startswith("#") and len(row) < len(titles)):
                     continue
                 own = [row[0].lstrip("# "), *row[1 : len(titles)]]
-                if own == titles or own in self.header.above:
+                if own == titles or own in self.header.above or _is_prose(row, titles):
+                    continue
+                where = f"{self.source.path}, line {before + reader.line_num}"
+                if row[0] == titles[0] and re.search(r"[^\W\d]", row[0]):
+                    raise InputError(where, "a table with other columns starts here", _APART)
+                if self.growing and len(row) < len(titles) and reader.line_num > ended:
                     continue
                 if any(row[len(titles) :]) or len(row) < needed:
                     raise InputError(
-                        f"{self.source.path}, line {before + reader.line_num}",
+                        where,
                         f"the row has {len(row)} values and the header has {len(titles)}",
                         "Give each column one value, and quote text that holds the separator",
                     )

@@ -14,10 +14,10 @@ UNSEEN = np.float32(np.inf)
 class Numbering:
     """Numbers for distinct things, in the order that they come."""
 
-    numbers: dict[object, int] = field(default_factory=dict)
+    numbers: dict[str, int] = field(default_factory=dict)
     first_rows: list[int] = field(default_factory=list)
 
-    def of(self, things: list, rows: Array) -> Array:
+    def of(self, things: list[str], rows: Array) -> Array:
         """The number of each of `things`, which first come in these rows of the table."""
         known = len(self.numbers)
         found = np.array([self.numbers.setdefault(thing, len(self.numbers)) for thing in things])

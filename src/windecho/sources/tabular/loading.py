@@ -108,9 +108,8 @@ class Pass:
     def _moments(self, zone: zones.Zone) -> tuple[list[Array], Array | None, bool]:
         """Each stamp in UTC when it first comes and when it comes again, its run, and whether
         all state their zones."""
-        texts = [str(text) for text in self.stamps.numbers]
-        parts = zip(*(text.split(_SEPARATOR) for text in texts), strict=True)
-        cells, layout = list(map(list, parts)), self.layout
+        flat, layout = _SEPARATOR.join(self.stamps.numbers).split(_SEPARATOR), self.layout
+        cells = [flat[column :: len(self._timing)] for column in range(len(self._timing))]
         stamps, zoned = self._parse(layout.clock, cells[: len(layout.clock.columns)])
         both = [np.where(zoned, stamps, moved) for moved in zone.to_utc(stamps)]
         if (np.diff(stamps).astype(int) < 0).sum() > len(stamps) / 2:
