@@ -4,11 +4,11 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from windecho.arrays import Array, cut
 from windecho.baselines import arima, var
 from windecho.baselines.edges import at_edge
+from windecho.disk.kernels import kernel
 from windecho.esn.network import Feed, Network, Task, backtest
 from windecho.esn.parameters import Parameters
 from windecho.esn.trial import validation_mse
@@ -45,7 +45,7 @@ class Outcome:
     at_edge: float  # the share of the method's winners that lie at an edge of its grid
 
 
-@njit(cache=True)
+@kernel()
 def tendency(y: Array, eta: float) -> Array:
     """Equation S1."""
     out = np.empty_like(y)
@@ -54,7 +54,7 @@ def tendency(y: Array, eta: float) -> Array:
     return out
 
 
-@njit(cache=True)
+@kernel()
 def integrate(start: Array, eta: float, steps: int) -> Array:
     """The state at each of `steps` output steps, `start` first, by fourth-order Runge-Kutta."""
     out, y, h = np.empty((steps, len(start))), start, OUTPUT_STEP / SUBSTEPS

@@ -1,12 +1,12 @@
 """ARIMA's forecasts, step by step. A model is a row of `arima.Orders.model`."""
 
 import numpy as np
-from numba import njit
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 
 
-@njit(cache=True)
+@kernel()
 def _used(terms: Array) -> Array:
     """`terms` without the zeros that pad them."""
     count = len(terms)
@@ -15,7 +15,7 @@ def _used(terms: Array) -> Array:
     return terms[:count]
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(nogil=True, fastmath={"contract"})
 def predict(series: Array, model: Array, ar_terms: int, first: int, out: Array) -> None:
     """Fill `out` (lead, origin) with forecasts from the origins that start at `first`.
 
@@ -40,7 +40,7 @@ def predict(series: Array, model: Array, ar_terms: int, first: int, out: Array) 
                 out[lead - 1, time - first] = model[0] + total
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(nogil=True, fastmath={"contract"})
 def squared_errors(series: Array, models: Array, ar_terms: int, first: int) -> Array:
     """Each model's sum of squared one-step errors from row `first` on.
 

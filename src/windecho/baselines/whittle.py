@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 
 BANDS = 320
 LARGEST_ROOT = 0.9995
@@ -50,7 +50,7 @@ def spectrum(series: Array) -> tuple[Array, Array]:
     return frequencies, np.maximum(np.add.reduceat(power, starts, axis=1, dtype=float), 0)
 
 
-@njit(cache=True)
+@kernel()
 def _is_stable(coefficients: Array) -> bool:
     """Whether 1 + Σ c_k z^k has all its inverse roots within LARGEST_ROOT (Schur-Cohn)."""
     c, shrink = coefficients.copy(), 1.0
@@ -68,7 +68,7 @@ def _is_stable(coefficients: Array) -> bool:
     return True
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _misfit(c: Array, p: int, waves: Array, power: Array, work: Array) -> float:
     """Σ power |A|² / |M|² for A = 1 + Σ c[:p] z^k and M = 1 + Σ c[p:] z^k.
 
@@ -90,7 +90,7 @@ def _misfit(c: Array, p: int, waves: Array, power: Array, work: Array) -> float:
     return total
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _slopes(p: int, waves: Array, work: Array, out: Array) -> None:
     """Fill `out` with ∂log|A/M|/∂c for each coefficient, then 1, times each band's root term."""
     root = np.sqrt(work[4])
@@ -104,7 +104,7 @@ def _slopes(p: int, waves: Array, work: Array, out: Array) -> None:
     out[-1] = root
 
 
-@njit(cache=True)
+@kernel()
 def _descend(c: Array, p: int, waves: Array, power: Array) -> tuple[Array, float]:
     """Fisher scoring from `c`, damped as Levenberg and Marquardt do, within the stable region."""
     size = len(c)
@@ -134,7 +134,7 @@ def _waves(frequencies: bytes, count: int) -> Array:
     return np.array([np.cos(angles), -np.sin(angles)])
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _climb(waves: Array, power: Array, ps: Array, qs: Array) -> Array:
     most_p = ps[-1]
     found = np.zeros((most_p + 1, qs[-1] + 1, most_p + qs[-1]))
