@@ -1,14 +1,14 @@
 PYTHON ?= python3
 CORES ?= all
 CASE ?= esn
+OPTIONS ?=
 BIN := .venv/bin
 READY := .venv/ready
 
 .PHONY: demo setup setup-r test test-slurm test-wheel lint bench
 
 demo: $(READY)
-	$(BIN)/snakemake --cores $(CORES) --configfile config/demo.yaml
-	@echo "Open results/demo/report.html (synthetic wind)."
+	@$(BIN)/windecho run --demo --cores $(CORES) $(OPTIONS)
 
 setup: $(READY)
 

@@ -11,10 +11,14 @@ QUIET_SECONDS = 15
 
 
 def progress(items: Sequence[Item], label: str) -> Iterator[Item]:
-    started = reported = time.monotonic()
+    started = reported = shared = time.monotonic()
     for done, item in enumerate(items, 1):
         yield item
         now = time.monotonic()
+        if now - shared >= 1:
+            # For the bars of `windecho run` alone. A job may have more to do after its loop.
+            log.debug("", extra={"share": min(done / len(items), 0.95)})
+            shared = now
         if now - reported >= QUIET_SECONDS and done < len(items):
             left = (now - started) * (len(items) - done) / done
             log.info("%s: %d of %d, about %.0f s left", label, done, len(items), left)

@@ -9,6 +9,7 @@ from windecho.errors import InputError
 from windecho.locations import ROOT
 
 RUN_HELP = """Any other option goes to Snakemake, such as --cores 4, --dry-run or --profile slurm.
+--verbose shows all of its output.
 Put the files first, and a target (ingest, scores, model) last, after --."""
 
 
@@ -63,5 +64,6 @@ def main(arguments: argparse.Namespace) -> NoReturn:
         config.resolve(given, ", ".join(arguments.configfile) or "windecho run")
     folder = Path(".snakemake", "windecho")
     command = snakemake_command(given, folder, options)
+    command[command.index("snakemake", 1)] = "windecho.terminal"
     # Snakemake takes this process over, and so gets its signals and gives its exit status.
     os.execve(command[0], command, environment(folder))

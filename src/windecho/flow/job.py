@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import os
 import sys
 import traceback
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 
 from windecho.errors import ERROR_MARK, InputError, log
 from windecho.flow.exclusion import mark_as_running
+from windecho.flow.messages import outbox
 
 # These only tell Snakemake when to run a job.
 NOT_ARGUMENTS = ("after", "watch", "stage")
@@ -17,10 +19,19 @@ NOT_ARGUMENTS = ("after", "watch", "stage")
 
 def _start_log(path: str) -> None:
     """Everything goes to the job's log; progress and warnings go to the terminal as well."""
-    in_file = logging.FileHandler(path, "w", encoding="utf-8")
+    open(path, "w").close()
+    in_file = logging.FileHandler(path, "a", encoding="utf-8", errors="backslashreplace")
     in_file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
-    on_screen = logging.StreamHandler()
-    on_screen.setLevel(logging.INFO)
+    in_file.addFilter(lambda record: not hasattr(record, "share"))
+    on_screen: logging.Handler | None = outbox(path)
+    if on_screen:
+        # The terminal is another's to draw on: what libraries print goes to the log too.
+        descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+        os.dup2(descriptor, 1)
+        os.dup2(descriptor, 2)
+    else:
+        on_screen = logging.StreamHandler()
+        on_screen.setLevel(logging.INFO)
     log.handlers, log.propagate = [in_file, on_screen], False
     log.setLevel(logging.DEBUG)
 
@@ -65,7 +76,7 @@ class Job:
         try:
             self._call()
         except InputError as error:
-            log.error("\n%s%s\n", ERROR_MARK, error)
+            log.error("\n%s%s\n", ERROR_MARK, error, extra={"fault": str(error)})
             sys.exit(1)
         except Exception:
             log.error("%s", traceback.format_exc())

@@ -68,6 +68,10 @@ class Plan(Layout):
     def announcements(self) -> list[str]:
         synthetic = self.settings["input"]["synthetic"]
         lines = ["windecho: this study runs on synthetic wind"] if synthetic else []
+        return lines + [f"windecho: {line[0].lower()}{line[1:]}" for line in self.searches()]
+
+    def searches(self) -> list[str]:
+        lines = []
         for method in self.searched:
             search = self.search(method)
             if search.needed:
@@ -76,7 +80,7 @@ class Plan(Layout):
                 if search.spare and not search.sweeps:
                     how += f", and up to {search.spare} beyond its grid"
                 ridges = len(search.grid["ridge"])
-                lines.append(f"windecho: the search for {method} has {how}, each with {ridges} λ")
+                lines.append(f"The search for {method} has {how}, each with {ridges} λ")
         return lines
 
     def lock(self, folder: str | Path | None = None) -> None:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from windecho.disk import partials
-from windecho.errors import InputError
+from windecho.errors import InputError, log
 from windecho.flow import exclusion, guards
+from windecho.flow.messages import Began, Ended
 from windecho.flow.outdated import Results
 from windecho.flow.plan import Plan
 from windecho.locations import PACKAGE
@@ -31,8 +32,10 @@ def _settle(results: Results, workflow: Any, everything: Any) -> None:
     if (dag := workflow.dag) is None:
         return
     done = [job for job in dag.jobs if dag.finished(job) or not dag.needrun(job)]
+    current = {str(path) for job in done for path in job.output}
+    log.debug(Ended(frozenset(Path(path).absolute() for path in current)))
     results.settle(
-        {str(path) for job in done for path in job.output},
+        current,
         whole=any(job.rule is everything for job in done),
         is_ours=lambda path: bool(workflow.persistence.rule(_as_snakemake_names(path))),
     )
@@ -54,6 +57,9 @@ def _run(plan: Plan, workflow: Any, folder: Path, everything: Any, executor: Any
     partials.clear_study(folder)
     results = Results(folder, plan.digest)
     results.spare_model()
+    logs = [Path(path) for path in workflow.logger_manager.get_logfile()]
+    cores = workflow.resource_settings.cores or 1
+    log.debug(Began(Path.cwd(), folder.absolute(), logs, cores, plan.searches()))
     try:
         yield
     finally:

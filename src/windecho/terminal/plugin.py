@@ -1,0 +1,35 @@
+"""A logger plugin for Snakemake, which hands its events to a `Watcher`."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from snakemake.logging import DefaultFormatter
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+from windecho.terminal.watcher import Watcher
+
+NAME = "windecho"
+
+
+class LogHandler(LogHandlerBase):
+    # Snakemake makes the handler itself, and passes it nothing of ours.
+    watcher: Watcher
+    writes_to_stream, writes_to_file, needs_rulegraph = True, False, False
+    has_filter, has_formatter = False, True
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            self.watcher.from_snakemake(record, DefaultFormatter().format(record))
+        except Exception:
+            self.handleError(record)
+
+
+@contextmanager
+def watching() -> Iterator[Watcher]:
+    registry = LoggerPluginRegistry()
+    registry.register_plugin(registry.module_prefix + NAME, sys.modules[__name__])
+    with Watcher() as LogHandler.watcher:
+        yield LogHandler.watcher

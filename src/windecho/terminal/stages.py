@@ -1,0 +1,111 @@
+"""A run's jobs, gathered into a few stages, and the time that those still need."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from statistics import mean
+
+READING, TUNING, OTHER = "Reading the data", "Tuning", "Fitting the methods"
+# In the order shown. A rule that no pattern matches is taken to fit a method.
+STAGES = {
+    READING: ("synthetic_*", "join_*", "*_store"),
+    "Preparing": ("trend", "admit", "knots", "measure", "farms", "knot_series", "model_size"),
+    "Fitting the field": ("components", "kriging"),
+    TUNING: ("trials", "winner"),
+    OTHER: (),
+    "Scoring": ("score*", "energy_*", "portfolio*", "intervals", "export_*"),
+    "Lorenz study": ("lorenz*",),
+    "Saving the model": ("fitted_model",),
+    "Writing the report": ("figure", "*_table", "*_tables", "report_*", "explorer", "scene"),
+}
+TARGETS = ("all", "ingest", "scores", "model", "total")  # they do no work; the last is their sum
+
+
+def stage_of(rule: str) -> str:
+    found = (stage for stage, names in STAGES.items() if any(fnmatch(rule, n) for n in names))
+    return next(found, OTHER)
+
+
+@dataclass
+class Running:
+    rule: str
+    log: str
+    threads: int
+    since: float
+    share: float = 0  # how far it says it is
+
+    def needs(self, now: float) -> float | None:
+        """Core-seconds in all, by its own progress."""
+        return self.threads * (now - self.since) / self.share if self.share else None
+
+
+@dataclass(frozen=True)
+class Row:
+    stage: str
+    done: int
+    total: int
+    share: float
+    running: bool
+    seconds: float  # its finished jobs' together
+    left: float | None
+
+
+@dataclass
+class Tally:
+    cores: int = 1
+    planned: Counter[str] = field(default_factory=Counter)
+    running: dict[int, Running] = field(default_factory=dict)
+    _finished: dict[str, list[tuple[float, int]]] = field(default_factory=dict)
+
+    def plan(self, counts: dict[str, int]) -> None:
+        self.planned |= Counter({rule: n for rule, n in counts.items() if rule not in TARGETS})
+
+    def start(self, job: int, running: Running) -> None:
+        if running.rule not in TARGETS:
+            self.running[job] = running
+            # A checkpoint adds jobs that were not planned.
+            self.plan({running.rule: self._done(running.rule) + len(self._now(running.rule))})
+
+    def finish(self, job: int, now: float) -> Running | None:
+        if ended := self.running.pop(job, None):
+            self._finished.setdefault(ended.rule, []).append((now - ended.since, ended.threads))
+        return ended
+
+    def _done(self, rule: str) -> int:
+        return len(self._finished.get(rule, []))
+
+    def _now(self, rule: str) -> list[Running]:
+        return [job for job in self.running.values() if job.rule == rule]
+
+    def _usual(self, rules: list[str], now: float) -> float | None:
+        """The core-seconds of one job of these rules, by those that have ended or are under way."""
+        known = [s * threads for rule in rules for s, threads in self._finished.get(rule, [])]
+        known += [needs for rule in rules for job in self._now(rule) if (needs := job.needs(now))]
+        return mean(known) if known else None
+
+    def _left(self, rules: list[str], now: float) -> float | None:
+        """Seconds, if the stage had all the cores. Unknown until a job has got somewhere."""
+        if (typical := self._usual(rules, now)) is None:
+            return None
+        work, longest = 0.0, 0.0
+        for rule in rules:
+            usual = self._usual([rule], now) or typical
+            work += usual * (self.planned[rule] - self._done(rule) - len(self._now(rule)))
+            for job in self._now(rule):
+                rest = (job.needs(now) or usual) - job.threads * (now - job.since)
+                if rest < 0:  # it has outlasted the others, which then say nothing of it
+                    return None
+                work, longest = work + rest, max(longest, rest / job.threads)
+        return max(work / self.cores, longest)
+
+    def rows(self, now: float) -> list[Row]:
+        rows = []
+        for stage in STAGES:
+            if rules := [rule for rule in self.planned if stage_of(rule) == stage]:
+                done, total = sum(map(self._done, rules)), sum(self.planned[r] for r in rules)
+                busy = [job for rule in rules for job in self._now(rule)]
+                share = (done + sum(job.share for job in busy)) / total
+                seconds = sum(s for rule in rules for s, _ in self._finished.get(rule, []))
+                left = self._left(rules, now)
+                rows.append(Row(stage, done, total, share, bool(busy), seconds, left))
+        return rows
