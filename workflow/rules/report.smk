@@ -1,3 +1,7 @@
+from windecho.methods import REFERENCE
+from windecho.report.choice import recommended
+
+
 rule figure:
     """Draw one figure."""
     input:
@@ -87,9 +91,39 @@ rule published_table:
         "../scripts/run_stage.py"
 
 
+rule explorer:
+    """Keep some weeks of the recommended method's forecasts, for the report to explore."""
+    input:
+        **plan.method_files(recommended(settings)),
+        **plan.farms,
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+        total=plan.work(f"{recommended(settings)}/total.nc"),
+    output:
+        explored=plan.work("explorer.json"),
+    log:
+        plan.log("explorer"),
+    benchmark:
+        plan.benchmark("explorer")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("score", recommended(settings)),
+    params:
+        stage=plan.stage("explorer", *plan.code(recommended(settings)), *plan.code(REFERENCE)),
+        method=recommended(settings),
+        options=plan.method_options(recommended(settings)),
+        reference=plan.method_options(REFERENCE),
+        levels=settings["calibration"]["levels"],
+    script:
+        "../scripts/run_stage.py"
+
+
 rule report_page:
     """Write the findings, tables, figures and provenance as one page."""
     input:
+        **plan.tables,
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
@@ -97,12 +131,13 @@ rule report_page:
         mixture=plan.result("tables/mixture.csv"),
         scores=plan.result("tables/scores.csv"),
         coverage=plan.result("tables/coverage.csv"),
-        energy=plan.result("tables/energy.csv"),
-        farms=plan.work("farms.nc"),
-        listed=plan.result("tables/farms.csv"),
+        by_site=plan.result("mse_by_site.nc"),
+        explored=plan.work("explorer.json"),
+        energy=plan.result("tables/energy.csv") if plan.of_wind else [],
+        farms=plan.work("farms.nc") if plan.of_wind else [],
+        listed=plan.result("tables/farms.csv") if plan.of_wind else [],
         choices=plan.choices,
         fitted=plan.fitted,
-        models=plan.method_files("arima")["models"] if "arima" in plan.methods else [],
         lorenz=[plan.result("tables/lorenz.csv")] if settings["lorenz"]["enabled"] else [],
         figures=[plan.result(f"figures/{name}.png") for name in plan.figures],
     output:

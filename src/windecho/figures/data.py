@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from windecho.arrays import Array, spread_evenly
 from windecho.figures.maps import Map
 from windecho.figures.style import BLUE, GREY, RED, new_figure, plain
-from windecho.study import Frame, Study
+from windecho.study import TARGETS, Frame, Study
 from windecho.timeline import hour_of_day
 
 SAMPLED_SITES = 100
@@ -21,7 +21,11 @@ def map_of(frame: Frame) -> Map:
     return Map(frame.points, bool(frame.dataset.attrs["gridded"]))
 
 
-def _daily_cycle(axes: Axes, times: Array, speed: Array, title: str) -> None:
+def _noun(frame: Frame) -> str:
+    return "wind speed" if frame.target == "wind" else "power"
+
+
+def _daily_cycle(axes: Axes, times: Array, speed: Array, title: str, label: str) -> None:
     hours, years = hour_of_day(times), times.astype("M8[Y]")
     distinct, counts = np.unique(years, return_counts=True)
     for year in distinct[counts >= 0.1 * counts.max()]:
@@ -33,7 +37,7 @@ def _daily_cycle(axes: Axes, times: Array, speed: Array, title: str) -> None:
     plain(
         axes,
         title=title,
-        ylabel="Wind speed (m/s)",
+        ylabel=label,
         xticks=range(0, 24, 3),
         xlim=(0, 23),
         ylim=(0, None),
@@ -45,12 +49,12 @@ def mean_wind(study: Study) -> Figure:
     mean, area = study.dataset.mean_speed.values, map_of(study)
     figure = new_figure(max(5.0, 5 * area.aspect + 0.9))
     panels = figure.subplot_mosaic("AB;AC", width_ratios=[1, 1.05])
-    area.show(
-        panels["A"], mean, "(A) Mean wind speed before the test period", "m/s", cmap="viridis"
-    )
+    title = f"(A) Mean {_noun(study)} before the test period"
+    area.show(panels["A"], mean, title, study.unit, cmap="viridis")
+    label = f"{_noun(study).capitalize()} ({study.unit})"
     chosen = np.array([mean.argmax(), mean.argmin()])
     for letter, panel, site, speed in zip(
-        "HL", "BC", chosen, study.read("speed", chosen).T, strict=True
+        "HL", "BC", chosen, study.read(TARGETS[study.target], chosen).T, strict=True
     ):
         box = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": RED}
         arrow = {"arrowstyle": "-", "color": RED, "shrinkB": 0}
@@ -64,7 +68,7 @@ def mean_wind(study: Study) -> Figure:
             weight="bold",
         )
         name = str(study.dataset["name"].values[site])[:30]
-        _daily_cycle(panels[panel], study.times, speed, f"({panel}) Site {letter}, {name}")
+        _daily_cycle(panels[panel], study.times, speed, f"({panel}) Site {letter}, {name}", label)
     panels["C"].set_xlabel("Hour of the day (UTC). Solid: mean. Dashed: standard deviation")
     figure.legend(*panels["B"].get_legend_handles_labels(), loc="outside lower right", ncols=8)
     return figure
@@ -89,7 +93,7 @@ def knot_map(frame: Frame, knots: xr.Dataset) -> Figure:
     regular = f"near a {knots.spacing:g}° grid" if knots.spacing else "(every site)"
     dots(frame.points[sites[~windy]], 1, f"knots {regular}", color="0.5", linewidths=0)
     if windy.any():
-        label = f"more with a mean above {knots.windy_speed:.1f} m/s"
+        label = f"more with a mean above {knots.windy_speed:.3g} {frame.unit}"
         dots(frame.points[sites[windy]], 1.3, label, color=RED, marker="D", linewidths=0)
     area.base(axes, f"{len(sites):,} knots among {len(frame.points):,} sites")
     figure.legend(loc="outside lower center", ncols=2, markerscale=np.sqrt(40 / size))
@@ -109,7 +113,7 @@ def _period_name(hours: float) -> str:
 
 def spectrum(study: Study) -> Figure:
     """Figure S2."""
-    speed = study.read("speed", spread_evenly(len(study.points), SAMPLED_SITES))
+    speed = study.read(TARGETS[study.target], spread_evenly(len(study.points), SAMPLED_SITES))
     anomalies = np.nan_to_num(speed - np.nanmean(speed, axis=0))
     amplitude = 2 * np.abs(np.fft.rfft(anomalies, axis=0)).mean(axis=1)[1:] / len(speed)
     per_day = np.fft.rfftfreq(len(speed), study.step_seconds / 86400)[1:]
@@ -138,7 +142,7 @@ def spectrum(study: Study) -> Figure:
         axes,
         title=title,
         xlabel="Frequency (cycles a day)",
-        ylabel="Amplitude (m/s)",
+        ylabel=f"Amplitude ({study.unit})",
         ylim=(0, 1.15 * amplitude.max()),
     )
     return figure
@@ -149,7 +153,8 @@ def residual_checks(study: Study) -> Figure:
     area = map_of(study)
     figure = new_figure(max(3.8, 3.4 * area.aspect + 1.1), 12)
     scale, histogram, quantiles = figure.subplots(1, 3)
-    area.show(scale, study.trend.scale, "(A) Scale γ", "√(m/s)", cmap="viridis")
+    unit = "√(m/s)" if study.target == "wind" else "share of capacity"
+    area.show(scale, study.trend.scale, "(A) Scale γ", unit, cmap="viridis")
     # A stride that shares no factor with a day, so that every hour is sampled.
     sample = study.residuals(spread_evenly(len(study.points), SAMPLED_SITES))[::7]
     sample = sample[np.isfinite(sample)]

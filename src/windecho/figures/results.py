@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from windecho.esn.parameters import DESCRIPTIONS
 from windecho.figures.maps import Map
 from windecho.figures.style import BLUE, METHOD_STYLES, RED, new_figure, plain
-from windecho.methods import TITLES
+from windecho.methods import TITLES, served
 from windecho.power.curves import Curve
 from windecho.timeline import duration
 
@@ -39,7 +39,8 @@ def energy_by_quantile(
     unit, kwh = ("GWh", 1e6) if energy.absolute_error_kwh.max() >= 1e6 else ("MWh", 1e3)
     figure = new_figure(4.6, 8.5)
     axes = figure.subplots()
-    for name, rows in quantiles[quantiles.method.isin([method, "s-esn-plus"])].groupby("method"):
+    shown = [method, *served(list(quantiles.method.unique()))[:1]]
+    for name, rows in quantiles[quantiles.method.isin(shown)].groupby("method"):
         colour, marker = METHOD_STYLES[name]
         axes.plot(
             100 * rows["quantile"],

@@ -1,11 +1,13 @@
 """Each figure's title and caption, by the name of its file."""
 
+from windecho.methods import TITLES
+
 _SEARCH = "Each searched parameter against the one-step MSE on the validation period."
 CAPTIONS = {
     "figure_1": (
         "Figure 1",
-        "Mean wind speed, and each year's daily cycle at the windiest site (H) and the calmest "
-        "(L).",
+        "Mean wind speed, and each year's daily cycle at the sites where it is highest (H) and "
+        "lowest (L).",
     ),
     "figure_2": (
         "Figure 2",
@@ -23,6 +25,12 @@ CAPTIONS = {
     "figure_s2": ("Figure S2", "The spectrum of the wind speed."),
     "figure_s3": ("Figure S3", "The scale of the residuals, and how near to normal they are."),
     "figure_s4": ("Figure S4", "The power curves in use."),
-    "search_s-esn": ("Search for S-ESN", _SEARCH),
-    "search_s-esn-plus": ("Search for S-ESN-plus", _SEARCH),
 }
+
+
+def caption_of(figure: str, noun: str = "wind speed") -> tuple[str, str]:
+    """`noun` is what the study forecasts."""
+    if figure.startswith("search_"):
+        return f"Search for {TITLES[figure.removeprefix('search_')]}", _SEARCH
+    title, caption = CAPTIONS[figure]
+    return title, caption.replace("wind speed", noun)

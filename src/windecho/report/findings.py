@@ -1,87 +1,194 @@
-"""The findings in sentences, each computed from the tables."""
+"""The answer that the report opens with, computed from the tables."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
 
-from windecho.methods import TITLES
+from windecho.methods import REFERENCE, TITLES
+from windecho.report.quantity import WIND, Quantity
 from windecho.report.tables import ahead
 
-
-def _relative(mine: float, theirs: float) -> str:
-    change = 1 - mine / theirs
-    return f"{abs(change):.1%} {'below' if change >= 0 else 'above'}"
-
-
-def _best(scores: pd.DataFrame) -> str:
-    winners = scores.loc[scores.groupby("lead").mse.idxmin()]
-    first, last = winners.iloc[0], winners.iloc[-1]
-    if winners.method.nunique() == 1:
-        text = f"{TITLES[first.method]} has the lowest MSE over all sites at every lead."
-    else:
-        parts = (
-            f"{TITLES[m]} at {', '.join(map(ahead, rows.lead_hours))}"
-            for m, rows in winners.groupby("method", sort=False)
-        )
-        text = f"Over all sites the lowest MSE is that of {'; and of '.join(parts)}."
-    if last.method == "persistence":
-        return text
-    return (
-        f"{text} At {ahead(last.lead_hours)} it removes {last.skill:.0%} of persistence's MSE "
-        f"(95% interval {last.skill_low:.0%} to {last.skill_high:.0%}), and is off by "
-        f"{last.mae_m_s:.2f} m/s on average."
-    )
+# How far an interval's coverage may lie from its level, to be called trustworthy or fair.
+TRUSTED, FAIR = 0.02, 0.05
+SIGNIFICANT = 0.05
 
 
-def _against(scores: pd.DataFrame, method: str, other: str, sites: str) -> str:
-    """How one method's MSE stands to another's at the first and the last lead."""
-    wide = scores[scores.sites == sites].pivot(index="lead_hours", columns="method", values="mse")
-    ends = wide.iloc[sorted({0, len(wide) - 1})]
-    first, *rest = [
-        (_relative(row[method], row[other]), ahead(hours)) for hours, row in ends.iterrows()
-    ]
-    later = "".join(f", and {change} it at {lead}" for change, lead in rest)
-    where = "At the knots" if sites == "knots" else "Over all sites"
-    return f"{where}, {TITLES[method]}'s MSE is {first[0]} {TITLES[other]}'s at {first[1]}{later}"
+@dataclass(frozen=True)
+class Card:
+    label: str
+    value: str
+    text: str
+    tone: str = ""  # good, fair or poor, where the card passes a verdict
 
 
-def _calibration(coverage: pd.DataFrame, method: str) -> str:
+def in_words(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _leads(hours: Iterable[float]) -> str:
+    names = [ahead(each) for each in hours]
+    if len(names) > 4:
+        return f"at {len(names)} leads from {names[0]} to {names[-1]}"
+    return f"{in_words(names)} ahead"
+
+
+def _name(method: str) -> str:
+    """A method's title within a sentence."""
+    return TITLES[method].lower() if method == REFERENCE else TITLES[method]
+
+
+def errors(scores: pd.DataFrame, score: str) -> pd.DataFrame:
+    """(lead in hours, method) at all sites, in the study's unit."""
+    rows = scores[scores.sites == "all"]
+    rows = rows.assign(value=Quantity.of_scores(scores).column(rows, score))
+    return rows.pivot(index="lead_hours", columns="method", values="value")
+
+
+def _ends(by_lead: pd.Series) -> list[tuple[str, float]]:
+    """The first and the last lead in words, with their values."""
+    ends = by_lead.iloc[sorted({0, len(by_lead) - 1})]
+    return [(ahead(hours), value) for hours, value in ends.items()]
+
+
+def _share(change: float) -> str:
+    return f"{abs(change):.{int(abs(change) < 0.095)}%}"
+
+
+def _size(gain: float) -> str:
+    """How an error stands to another that it undercuts by the share `gain`."""
+    if not abs(gain) >= 0.0005:
+        return "the same"
+    return f"{_share(gain)} {'smaller' if gain > 0 else 'larger'}"
+
+
+def _gain_card(scores: pd.DataFrame, method: str) -> Card:
+    rmse = errors(scores, "rmse")
+    gains = 1 - rmse[method] / rmse[REFERENCE]
+    (first, gain), *later = _ends(gains)
+    text = f"at {first} ahead" + "".join(f", and\n{_size(g)} at {lead} ahead" for lead, g in later)
+    tone = "good" if gains.min() > 0.005 else "fair" if gains.max() > 0.005 else "poor"
+    return Card("RMSE against persistence", _size(gain), f"{text}.", tone)
+
+
+def _interval_card(coverage: pd.DataFrame, method: str) -> Card:
     rows = coverage[(coverage.method == method) & (coverage.sites == "all")]
-    worst = 100 * (rows.coverage - rows.level).abs().max()
-    return (
-        f"{TITLES[method]}'s prediction intervals cover within {worst:.1f} percentage points of "
-        "their nominal levels."
+    gaps = rows.coverage - rows.level
+    worst = gaps.loc[gaps.abs().idxmax()]
+    if abs(worst) <= TRUSTED:
+        verdict, tone = "can be trusted", "good"
+    elif abs(worst) <= FAIR:
+        verdict, tone = f"a little {'wide' if worst > 0 else 'narrow'}", "fair"
+    else:
+        verdict, tone = f"too {'wide' if worst > 0 else 'narrow'}", "poor"
+    widest = rows[rows.level == rows.level.max()]
+    text = (
+        f"The {100 * rows.level.max():g}% interval held {widest.coverage.mean():.1%} of what "
+        f"happened. No level is off by more than {np.ceil(1000 * abs(worst)) / 10:.1f} points."
     )
+    return Card("Its intervals", verdict, text, tone)
 
 
-def _energy(energy: pd.DataFrame, lead: str) -> str:
-    best = energy.loc[energy.absolute_error_kwh.idxmin()]
+def cards(scores: pd.DataFrame, coverage: pd.DataFrame, method: str, model: str) -> list[Card]:
+    """`model` says whether model.nc holds `method`, and is empty if no model can."""
+    quantity = Quantity.of_scores(scores)
+    (first, error), *later = _ends(errors(scores, "mae")[method])
+    more = "".join(f", and\n{quantity.text(value)} at {lead} ahead" for lead, value in later)
+    rmse = errors(scores, "rmse")
+    wins = int((rmse[method] <= rmse.min(axis=1)).sum())
+    leads = "every lead" if wins == len(rmse) else f"{wins or 'none'} of the {len(rmse)} leads"
+    rank = f"The most accurate of {rmse.shape[1]} methods at {leads}."
+    if not wins:
+        rank = f"In this test {_name(rmse.mean().idxmin())} did better."
+    return [
+        Card("The model to use" if model else "The method", TITLES[method], f"{rank} {model}"),
+        Card("Off on average by", quantity.text(error), f"at {first} ahead{more}."),
+        *([] if method == REFERENCE else [_gain_card(scores, method)]),
+        _interval_card(coverage, method),
+    ]
+
+
+def _winners(rmse: pd.DataFrame, method: str) -> list[str]:
+    winners = rmse.idxmin(axis=1)
+    if (winners == method).all():
+        return []
+    parts = [
+        f"{_name(name)} {_leads(leads.index)}"
+        for name, leads in winners.groupby(winners, sort=False)
+    ]
+    return [f"The smallest RMSE is that of {'; of '.join(parts)}."]
+
+
+def _rival(rmse: pd.DataFrame, method: str) -> list[str]:
+    others = rmse.drop(columns=method)
+    if others.shape[1] < 2:
+        return []
+    rival = others.mean().idxmin()
+    sizes = [f"{_size(gain)} at {lead}" for lead, gain in _ends(1 - rmse[method] / rmse[rival])]
+    return [
+        f"The best of the other methods is {_name(rival)}. Beside it, the RMSE of {_name(method)} "
+        f"is {in_words(sizes)}."
+    ]
+
+
+def _typical_miss(mae: pd.DataFrame, method: str) -> list[str]:
+    """A mean forecast can have the smaller squared error and yet the larger absolute one."""
+    worse = mae.index[mae[method] > 1.0005 * mae[REFERENCE]]
+    return [f"Persistence has a smaller mean absolute error {_leads(worse)}."] if len(worse) else []
+
+
+def _energy(energy: pd.DataFrame, method: str, lead: str) -> str:
+    mine, best = (
+        energy.set_index("method").loc[method],
+        energy.loc[energy.absolute_error_kwh.idxmin()],
+    )
     start = f"At the {best.farms} farms, {lead} ahead,"
-    if best.method == "persistence" or not best.saving_over_persistence >= 0:
+    if best.method == REFERENCE or not best.saving_over_persistence >= 0:
         return f"{start} no method has a smaller energy error than persistence."
-    return (
-        f"{start} {TITLES[best.method]} has the smallest energy error: "
-        f"{best.gain_over_persistence_percent:.1f}% below persistence's, "
-        f"which is worth {best.saving_over_persistence:,.0f} {best.currency} over the test period."
-    )
+    text = (
+        f"{start} the energy error of {_name(method)} is "
+        f"{_size(mine.gain_over_persistence_percent / 100)} than that of persistence"
+    ).replace("same than", "same as")
+    if mine.saving_over_persistence > 0:
+        text += (
+            f", which is worth {mine.saving_over_persistence:,.0f} {mine.currency} over the test"
+        )
+    return f"{text}." + f" The smallest is that of {_name(best.method)}." * (best.method != method)
 
 
 def findings(
-    scores: pd.DataFrame, coverage: pd.DataFrame, energy: pd.DataFrame, method: str, lead: str
+    scores: pd.DataFrame,
+    coverage: pd.DataFrame,
+    energy: pd.DataFrame | None,
+    method: str,
+    lead: str,
 ) -> list[str]:
-    """`energy` holds the rows of the one `lead`."""
-    ran = set(scores.method)
-    sentences = [_best(scores[scores.sites == "all"])]
-    if {"s-esn", "arima"} <= ran:
-        sentences.append(_against(scores, "s-esn", "arima", "all") + ".")
-    if {"s-esn", "var"} <= ran:
+    """What the cards leave unsaid. `energy` holds the rows of the one `lead`, for wind."""
+    rmse = errors(scores, "rmse")
+    sentences = _winners(rmse, method) + _rival(rmse, method)
+    sentences += _typical_miss(errors(scores, "mae"), method)
+    rows = coverage[(coverage.method == method) & (coverage.sites == "all")]
+    if rows.sd.max() > FAIR:
         sentences.append(
-            _against(scores, "s-esn", "var", "knots") + ": the VAR is the ESN's linear counterpart."
+            "Coverage differs from site to site, with a standard deviation of up to "
+            f"{100 * rows.sd.max():.0f} points: look at the sites that matter to you."
         )
-    if {"s-esn", "s-esn-plus"} <= ran:
-        sentences.append(
-            _against(scores, "s-esn-plus", "s-esn", "all")
-            + ". Like ARIMA, and unlike S-ESN, it sees each site's own past."
-        )
-    return [*sentences, _calibration(coverage, method), _energy(energy, lead)]
+    if energy is not None and Quantity.of_scores(scores) is WIND:
+        sentences.append(_energy(energy, method, lead))
+    return sentences
+
+
+def chance_finding(tests: pd.DataFrame, step_hours: float) -> str:
+    """Whether the best method's lead over the next could be chance."""
+    unsure, level = tests[~(tests.p_value < SIGNIFICANT)], f"{SIGNIFICANT:.0%} level"
+    if unsure.empty:
+        return f"The best method beats the next beyond chance at every lead, at the {level}."
+    parts = [
+        f"{_name(best)} and {_name(second)} {_leads(rows.lead * step_hours)}"
+        for (best, second), rows in unsure.groupby(["best", "next"], sort=False)
+    ]
+    return f"At the {level}, the test cannot tell the best two apart: {'; '.join(parts)}."
 
 
 def lorenz_finding(table: pd.DataFrame) -> str:
@@ -91,5 +198,5 @@ def lorenz_finding(table: pd.DataFrame) -> str:
         f"The ESN has the lowest mean MSE in {wins} of the {len(means)} combinations of η and lead."
     )
     shares = table.groupby("method").at_edge.mean() if "at_edge" in table else {}
-    edges = [f"{share:.0%} of {TITLES[m]}'s" for m, share in shares.items() if share]
+    edges = [f"{share:.0%} for {TITLES[m]}" for m, share in shares.items() if share]
     return text + f" Winners at an edge of their grid: {', '.join(edges)}." * bool(edges)

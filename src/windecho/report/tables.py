@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from windecho.esn.parameters import DESCRIPTIONS
-from windecho.methods import METHODS, TITLES
+from windecho.methods import REFERENCE, REGISTRY, TITLES
+from windecho.report.quantity import Quantity
 from windecho.text.escaping import latex
 from windecho.timeline import duration
 
@@ -118,7 +119,7 @@ def mse(title: str, scores: pd.DataFrame, sites: str) -> Table:
     wide = scores[scores.sites == sites].pivot(
         index=["lead", "lead_hours"], columns="method", values="mse"
     )
-    wide = wide[[method for method in METHODS if method in wide]]
+    wide = wide[[method for method in REGISTRY if method in wide]]
     rows = [
         [f"{ahead(hours)} ahead", *(f"{v:.3f}" for v in values)]
         for (_, hours), values in wide.iterrows()
@@ -159,14 +160,17 @@ def paper_tables(
 def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
     covered = covered[covered.sites == "all"].set_index(["method", "lead"]).sort_index()
     levels = sorted(covered.level.unique(), reverse=True)
+    quantity = Quantity.of_scores(scores)
+    scores = scores.assign(**{name: quantity.column(scores, name) for name in ("mae", "rmse")})
+    digits = 3 if scores.mae.max() < 100 else 1
     rows = [
         [
             TITLES[r.method],
             ahead(r.lead_hours),
-            *(f"{value:.3f}" for value in (r.mae_m_s, r.rmse_m_s)),
+            *(f"{value:,.{digits}f}" for value in (r.mae, r.rmse)),
             f"{r.pinball:.4f}",
             f"{r.skill:.1%} ({r.skill_low:.1%} to {r.skill_high:.1%})"
-            if r.method != "persistence"
+            if r.method != REFERENCE
             else "",
             " / ".join(
                 f"{100 * share:.1f}"
@@ -181,8 +185,8 @@ def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
     header = [
         "Method",
         "Lead",
-        "MAE (m/s)",
-        "RMSE (m/s)",
+        f"MAE ({quantity.unit})",
+        f"RMSE ({quantity.unit})",
         "Pinball",
         "Skill (95% interval)",
         f"Coverage of {nominal}%",
@@ -191,7 +195,7 @@ def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
         "At all sites. Skill is the share of persistence's MSE that is removed, with a "
         "block-bootstrap interval."
     )
-    return Table("More scores", caption, header, rows, text_columns=2)
+    return Table("Every score", caption, header, rows, text_columns=2)
 
 
 def energy(table: pd.DataFrame, lead: str) -> Table:
@@ -216,7 +220,7 @@ def energy(table: pd.DataFrame, lead: str) -> Table:
         f"{first.energy_kwh / 1e3:,.0f} MWh in the test period. An error costs {first.price:g} "
         f"{first.currency} a kWh."
     )
-    return Table("Energy", caption, header, rows)
+    return Table("The energy error", caption, header, rows)
 
 
 def farms(table: pd.DataFrame) -> Table:
@@ -225,4 +229,4 @@ def farms(table: pd.DataFrame) -> Table:
         for r in table.itertuples()
     ]
     header = ["Farm", "Nearest site", "Turbine", "Hub (m)", "Turbines", "Mean shear"]
-    return Table("Farms", f"The {table.origin.iloc[0]} farms.", header, rows, text_columns=3)
+    return Table("The farms", f"The {table.origin.iloc[0]} farms.", header, rows, text_columns=3)

@@ -1,6 +1,7 @@
 """Draw one figure."""
 
 from collections.abc import Callable
+from functools import partial
 
 from matplotlib.figure import Figure
 
@@ -8,6 +9,7 @@ from windecho.figures import data, results
 from windecho.figures.field import field
 from windecho.figures.style import save
 from windecho.files import read_csv, read_netcdf
+from windecho.methods import REGISTRY
 from windecho.power.fleet import Fleet
 from windecho.study import Frame, Study
 from windecho.timeline import duration
@@ -34,6 +36,10 @@ def _curves(trend: str, farms: str) -> Figure:
     return results.power_curves(list({curve.name: curve for curve in curves}.values()))
 
 
+def _search(method: str, trend: str, trials: str) -> Figure:
+    return results.search(read_csv(trials), method)
+
+
 DRAW: dict[str, Callable[..., Figure]] = {
     "figure_1": lambda wind, trend: data.mean_wind(Study(wind, trend)),
     "figure_2": lambda trend, mixture: field(data.map_of(Frame(trend)), read_csv(mixture)),
@@ -44,8 +50,7 @@ DRAW: dict[str, Callable[..., Figure]] = {
     "figure_s2": lambda wind, trend: data.spectrum(Study(wind, trend)),
     "figure_s3": lambda wind, trend: data.residual_checks(Study(wind, trend)),
     "figure_s4": _curves,
-    "search_s-esn": lambda trend, trials: results.search(read_csv(trials), "s-esn"),
-    "search_s-esn-plus": lambda trend, trials: results.search(read_csv(trials), "s-esn-plus"),
+    **{f"search_{method}": partial(_search, method) for method in REGISTRY},
 }
 
 

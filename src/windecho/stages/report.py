@@ -1,29 +1,25 @@
 """Write report.html."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
+from windecho import methods
 from windecho.files import open_netcdf, read_csv, read_json, read_netcdf, write_text
 from windecho.flow.estimates import Estimates, Size
-from windecho.methods import TITLES, headline
-from windecho.report import provenance, tables
-from windecho.report.findings import findings, lorenz_finding
-from windecho.report.page import Picture, render
+from windecho.flow.layout import Layout
+from windecho.report import accuracy, findings, power, provenance, sections, tables
+from windecho.report.choice import recommended
+from windecho.report.page import Picture, render, scope
+from windecho.report.plots import backdrop
+from windecho.report.quantity import Quantity
+from windecho.report.sections import Section
 from windecho.stages.tables import load, load_comparison
 from windecho.study import Frame
-
-# The page's sections, and the names of the tables and figures in each.
-LAYOUT = {
-    "Accuracy": ["4", "3", "figure_4", "skill", "2", "s2"],
-    "Power": ["energy", "figure_5", "farms", "figure_s4"],
-    "Wind": ["figure_1", "figure_s2", "figure_s3"],
-    "Model": ["figure_3", "figure_2", "1", "s1", "search_s-esn", "search_s-esn-plus"],
-    "Lorenz 96": ["figure_s1"],
-    "Published results": ["published"],
-}
 
 
 def _attributes(path: str) -> dict[Any, Any]:
@@ -31,35 +27,66 @@ def _attributes(path: str) -> dict[Any, Any]:
         return dict(file.attrs)
 
 
-def _method_facts(
-    choices: list[str], fitted: list[str], models: list[str], settings: dict[str, Any]
-) -> provenance.Facts:
-    facts = {}
-    for path in choices:
-        method = Path(path).parent.name
-        members = settings["plus" if method == "s-esn-plus" else "esn"]["members"]
-        facts[TITLES[method]] = provenance.of_networks(read_json(path), members)
-    for path in fitted:
-        if choice := _attributes(path).get("choice"):
-            facts[TITLES[Path(path).parent.name]] = choice
-    if models:
-        orders = pd.concat(read_netcdf(path).order.to_pandas() for path in models)
-        facts["ARIMA"] = provenance.of_arima(orders, settings["arima"]["engine"])
-    return facts
+def _model(measured: str, settings: dict[str, Any]) -> str:
+    """What became of model.nc, if a model can hold one of the methods."""
+    if not (method := settings["model"]["method"]):
+        return ""
+    estimates = Estimates(Size(**read_json(measured)["size"]), settings)
+    if estimates.writes_model():
+        return "It is saved as model.nc."
+    return (
+        f"model.nc was not written; it would take about {estimates.model_mb(method):,} MB. Set "
+        "model.write to true for it."
+    )
 
 
-def _model_facts(measured: str, settings: dict[str, Any]) -> provenance.Facts:
-    method, estimates = (
-        settings["model"]["method"],
-        Estimates(Size(**read_json(measured)["size"]), settings),
+def _accuracy(
+    frame: Frame, results: dict[str, pd.DataFrame], by_site: str, explored: Any, method: str
+) -> Section:
+    scores, covered, step = results["scores"], results["coverage"], frame.step_seconds / 3600
+    charts = [accuracy.against_lead(scores, method)]
+    if by_site and method != methods.REFERENCE and np.ptp(frame.points, axis=0).any():
+        mse, names = read_netcdf(by_site).mse, frame.dataset["name"].values
+        charts.append(accuracy.skill_map(mse, frame.points, names, method, step))
+    charts += [
+        *(accuracy.by_condition(explored, method) if explored else []),
+        accuracy.calibration(covered, method, step),
+    ]
+    if len(results.get("inputs", [])):
+        charts.append(accuracy.inputs(results["inputs"], step))
+    return Section(charts=charts, folded=[tables.skill(scores, covered)])
+
+
+def _power(results: dict[str, pd.DataFrame], method: str, step: float, lead: int) -> Section:
+    charts, folded = [], []
+    if (energy := results.get("energy")) is not None:
+        charts.append(power.energy(energy, method, step, lead))
+        folded.append(tables.energy(energy[energy.lead == lead], tables.ahead(lead * step)))
+        folded.append(tables.farms(results["farms"]))
+    if "portfolio" in results and results["portfolio"].width_kw.any():
+        charts.append(power.portfolio(results["portfolio"], method, step))
+    if "ramps" in results and results["ramps"].events.any():
+        charts.append(power.ramps(results["ramps"], method, step))
+    text = ""
+    if "farms" in results and results["farms"].origin.iloc[0] == "illustrative":
+        text = (
+            "No farms were given, so these are made up, at windy sites. Set power.farms for yours."
+        )
+    return Section(text, charts, folded=folded)
+
+
+def _scope(frame: Frame) -> str:
+    first, last = frame.times[[frame.split.test[0], -1]].astype("M8[D]")
+    reach = scope(len(frame.points), frame.leads * frame.step_seconds)
+    return f"{reach} · tested from {first} to {last}"
+
+
+def _guide(explored: dict[str, Any]) -> str:
+    return (
+        f"Forecasts by {methods.TITLES[explored['method']]} in the test period, beside what "
+        f"happened, at {explored['sample']}. Click the map to choose a place. Drag over the chart "
+        "to zoom in, and double-click to zoom out."
     )
-    if method is None:
-        return {}
-    unwritten = (
-        f"not written; it would take about {estimates.model_mb(method):,} MB. Set model.write to "
-        "true for it"
-    )
-    return {"model.nc": TITLES[method] if estimates.writes_model() else unwritten}
 
 
 def run(
@@ -70,61 +97,89 @@ def run(
     mixture: str,
     scores: str,
     coverage: str,
-    energy: str,
-    farms: str,
-    listed: str,
+    energy: Any,
+    farms: Any,
+    listed: Any,
     choices: list[str],
     fitted: list[str],
-    models: list[str],
     lorenz: list[str],
     figures: list[str],
     page: str,
     settings: dict[str, Any],
+    models: Sequence[str] = (),
+    by_site: str = "",
+    explored: str = "",
+    **more_tables: str,
 ) -> None:
-    frame, method, lead = Frame(trend), headline(settings["methods"]), settings["power"]["lead"]
-    scored, covered, energies = (
-        read_csv(scores),
-        read_csv(coverage),
-        read_csv(energy, ("currency",)),
+    """`energy`, `farms` and `listed` are paths, and are empty in a study of measured power."""
+    frame, layout, lead = Frame(trend), Layout(settings), settings["power"]["lead"]
+    method, step = recommended(settings), frame.step_seconds / 3600
+    paths = {
+        "scores": scores,
+        "coverage": coverage,
+        "energy": energy,
+        "farms": listed,
+    } | more_tables
+    texts = ("currency", "name", "site", "turbine", "input")
+    results = {name: read_csv(path, texts) for name, path in paths.items() if path}
+    scored, covered, weeks = (
+        results["scores"],
+        results["coverage"],
+        read_json(explored) if explored else {},
     )
-    at_lead, ahead = energies[energies.lead == lead], tables.ahead(lead * frame.step_seconds / 3600)
+    noun, at_knots = Quantity.of_scores(scored).noun.lower(), read_netcdf(knots)
 
-    items: dict[str, Any] = load(scored, covered, choices, method)
-    items |= {"skill": tables.skill(scored, covered), "energy": tables.energy(at_lead, ahead)}
-    items["farms"] = tables.farms(read_csv(listed, ("name", "site", "turbine")))
-    if settings["output"]["published"]:
-        items["published"] = load_comparison(
-            scores, coverage, energy, choices, sites=trend, knots=knots, farms=farms
+    items: dict[str, Any] = load(scored, covered, choices, methods.headline(layout.methods))
+    if settings["output"]["published"] and energy:
+        counted = {"sites": trend, "knots": knots, "farms": farms}
+        items["published"] = load_comparison(scores, coverage, energy, choices, **counted)
+    remarks = {"figure_s1": findings.lorenz_finding(read_csv(lorenz[0]))} if lorenz else {}
+    items |= {Path(p).stem: Picture.read(p, remarks.get(Path(p).stem, ""), noun) for p in figures}
+    chosen, kriged = (
+        [read_json(path) for path in choices],
+        at_knots.sizes["knot"] < len(frame.points),
+    )
+    parts = {
+        "Accuracy": _accuracy(frame, results, by_site, weeks, method),
+        "Power": _power(results, method, step, lead),
+        "The paper": sections.paper(
+            items, kriged, bool(chosen), any(c["searched"] for c in chosen[:1])
+        ),
+    }
+    parts = {heading: part for heading, part in parts.items() if part.charts or part.shown}
+
+    at_lead = results["energy"].query("lead == @lead") if energy else None
+    sentences = findings.findings(scored, covered, at_lead, method, tables.ahead(lead * step))
+    if len(results.get("lead_test", [])):
+        sentences.insert(
+            len(sentences) - bool(energy), findings.chance_finding(results["lead_test"], step)
         )
-    remarks = {"figure_s1": lorenz_finding(read_csv(lorenz[0]))} if lorenz else {}
-    items |= {
-        Path(path).stem: Picture.read(path, remarks.get(Path(path).stem, "")) for path in figures
-    }
-    sections = {
-        heading: [items[name] for name in names if name in items]
-        for heading, names in LAYOUT.items()
-    }
+    noted = (wind, trend, *fitted, *models)
+    notes = [note for path in noted for note in _attributes(path).get("notes", "").splitlines()]
+    notes += [note for choice in chosen for note in choice["notes"]]
 
-    notes = [
-        note
-        for path in (wind, trend, *fitted, *models)
-        for note in _attributes(path).get("notes", "").splitlines()
-    ]
-    notes += [note for path in choices for note in read_json(path)["notes"]]
-    facts = provenance.of_data(frame, _attributes(wind)) | provenance.of_field(
-        read_netcdf(knots), read_csv(mixture)
-    )
-    facts |= _method_facts(choices, fitted, models, settings) | _model_facts(measured, settings)
-    facts |= {"Shear exponent": _attributes(farms)["shear_source"]} | provenance.of_software(
-        settings["seed"]
-    )
+    facts = provenance.of_data(frame, _attributes(wind))
+    facts |= provenance.of_field(at_knots, read_csv(mixture), frame.unit)
+    facts |= {
+        methods.TITLES[m]: text for m in layout.methods if (text := methods.get(m).facts(layout))
+    }
+    facts |= {"Shear exponent": _attributes(farms)["shear_source"]} if farms else {}
+    explorer = weeks | {"map": backdrop(frame.points)} if weeks else None
+    others = [accuracy.against_others(scored, method)] if len(layout.methods) > 1 else []
+    charts = others + [chart for part in parts.values() for chart in part.charts]
     html = render(
+        drawn={"explorer": explorer, "charts": sections.for_script(charts)},
         name=settings["name"],
+        subject=frame.target.capitalize(),
+        scope=_scope(frame),
         synthetic=bool(frame.label),
-        findings=findings(scored, covered, at_lead, method, ahead),
+        cards=findings.cards(scored, covered, method, _model(measured, settings)),
+        findings=sentences,
+        others=others,
         notes=list(dict.fromkeys(notes)),
-        sections={heading: found for heading, found in sections.items() if found},
-        facts=facts,
+        guide=_guide(weeks) if weeks else "",
+        sections=parts,
+        facts=facts | provenance.of_software(settings["seed"]),
         config=yaml.safe_dump(
             settings, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),

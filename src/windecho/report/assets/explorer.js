@@ -1,0 +1,139 @@
+// A map to pick a place on, beside that place's observations, forecast and intervals.
+// A study's places hold weeks of the test period; a live forecast's hold the past and the fan ahead.
+
+const stamp = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 16).replace("T", " ");
+const day = (seconds) => new Date(1000 * seconds).toLocaleDateString("en-GB",
+  { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
+const valuesOf = (place, ticks) => ticks.map((tick) => tick === null ? null : tick / 10 ** place.digits);
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const percent = (share) => `${+(100 * share).toFixed(1)}%`;
+
+function amount(place, value) {
+  const digits = Math.max(place.digits, 0);
+  const number = value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return `${number}${place.unit.startsWith("%") ? "" : " "}${place.unit}`;
+}
+
+// `lines` are the forecast, then the lower and the upper end of each interval, the widest first.
+function fan(place, levels, past, observed, ahead, lines) {
+  const said = (values) => values.map((value) => value === null ? "" : amount(place, value));
+  const hovertemplate = "%{text}", bands = [];
+  for (let band = 0; 2 * band + 2 < lines.length; band++) {
+    const [low, high] = lines.slice(2 * band + 1), highs = said(high);
+    const edge = { x: ahead, mode: "lines", line: { width: 0 }, legendgroup: `band${band}` };
+    bands.push({ ...edge, y: low, hoverinfo: "skip", showlegend: false }, {
+      ...edge, y: high, name: `${percent(levels[band])} interval`, legendrank: 9 - band, hovertemplate,
+      text: said(low).map((text, at) => `${text.replace(place.unit, "").trim()} to ${highs[at]}`),
+      fill: "tonexty", fillcolor: `rgba(11, 99, 165, ${0.13 + 0.07 * band})`,
+    });
+  }
+  const line = (name, x, y, color, width, legendrank) => ({
+    name, x, y, legendrank, hovertemplate, text: said(y), line: { color, width }, marker: { size: 5 },
+    mode: x.length < 30 ? "lines+markers" : "lines",
+  });
+  const data = [...bands, line("Forecast", ahead, lines[0], ACCENT, 2, 2)];
+  if (observed.length) data.push(line("Observed", past, observed, INK, 1.3, 1));
+  return { data, layout: {
+    hovermode: "x unified", showlegend: true,
+    xaxis: { type: "date", fixedrange: false, showgrid: false, hoverformat: "%a %-d %b %Y, %H:%M UTC",
+             tickformatstops: [{ dtickrange: [null, 43200000], value: "%H:%M<br>%-d %b" }, { dtickrange: [43200001, null], value: "%-d %b" }] },
+    yaxis: { title: { text: `${place.noun} (${place.unit})` }, rangemode: "tozero" },
+  } };
+}
+
+function weekOf(content, place, lead, week) {
+  const observed = valuesOf(place, place.observed[week]);
+  const lines = place.forecast[week][lead].map((ticks) => valuesOf(place, ticks));
+  const seconds = content.times.slice(place.starts[week], place.starts[week] + observed.length);
+  const known = [...observed.keys()].filter((at) => observed[at] !== null && lines[0][at] !== null);
+  let summary = `${day(seconds[0])} to ${day(seconds.at(-1))}. `;
+  if (known.length) {
+    const error = mean(known.map((at) => Math.abs(observed[at] - lines[0][at])));
+    summary += `${content.leads[lead]} ahead, the forecast was off by ${amount(place, error)} on average`;
+    if (lines.length > 1) {
+      const held = mean(known.map((at) => lines[1][at] <= observed[at] && observed[at] <= lines[2][at]));
+      summary += `, and the ${percent(content.levels[0])} interval held ${Math.round(100 * held)}% of the time`;
+    }
+  } else summary += "Nothing was observed";
+  const times = seconds.map(stamp), view = fan(place, content.levels, times, observed, times, lines);
+  // The zoom outlives a change of lead.
+  view.layout.uirevision = `${place.kind} ${place.name} ${week}`;
+  return { view, summary: `${summary}.` };
+}
+
+function aheadOf(content, place, lead) {
+  const observed = valuesOf(place, place.observed), lines = place.forecast.map((ticks) => valuesOf(place, ticks));
+  const at = content.steps[lead], issued = stamp(content.issued);
+  let summary = `At ${stamp(content.times[at]).slice(11)} UTC: ${amount(place, lines[0][at])}`;
+  if (lines.length > 1) {
+    summary += `, and with ${percent(content.levels[0])} probability between ` +
+               `${amount(place, lines[1][at])} and ${amount(place, lines[2][at])}`;
+  }
+  // The fan opens from the last observation.
+  const last = observed.at(-1) ?? null, from = last === null ? [] : [last];
+  const ahead = [...from.map(() => issued), ...content.times.map(stamp)];
+  const view = fan(place, content.levels, content.past.map(stamp), observed, ahead,
+                   lines.map((values) => [...from, ...values]));
+  const now = { type: "line", x0: issued, x1: issued, yref: "paper", y0: 0, y1: 1,
+                line: { color: "#8a94a0", width: 1, dash: "dot" } };
+  if (observed.length) view.layout.shapes = [now];
+  else if (ahead.length <= 6) view.layout.xaxis.tickvals = ahead;
+  return { view, summary: `${summary}.` };
+}
+
+function mapOf(content, chosen, lead) {
+  const dots = (kind, marker) => {
+    const indices = [...content.places.keys()].filter((index) => content.places[index].kind === kind);
+    const places = indices.map((index) => content.places[index]);
+    return { x: places.map((place) => place.point[0]), y: places.map((place) => place.point[1]),
+             text: places.map((place) => asText(place.name)), customdata: indices, mode: "markers",
+             hoverinfo: "text", marker: marker(places) };
+  };
+  const sites = dots("site", (places) => {
+    const size = Math.min(Math.max(190 / Math.sqrt(places.length), 5), content.issued ? 15 : 11);
+    const plain = { size, color: ACCENT, line: { color: "#fff", width: places.length < 300 ? 1 : 0 } };
+    if (!content.issued) return plain;
+    const forecasts = places.map((place) => valuesOf(place, place.forecast[0]));
+    return { ...plain, color: forecasts.map((values) => values[content.steps[lead]]), colorscale: "Viridis",
+             cmin: 0, cmax: Math.max(...forecasts.map((values) => Math.max(...values))),
+             colorbar: { title: { text: places[0].unit, side: "right" }, orientation: "h", thickness: 8, outlinewidth: 0,
+                         y: 0, yanchor: "top" } };
+  });
+  const farms = dots("farm", () => ({ symbol: "triangle-up", size: 13, color: FARM, line: { color: "#fff", width: 1 } }));
+  const { point } = content.places[chosen];
+  const ring = { x: point ? [point[0]] : [], y: point ? [point[1]] : [], mode: "markers", hoverinfo: "skip",
+                 marker: { symbol: "circle-open", size: 24, color: INK, line: { width: 2 } } };
+  return { data: [...content.map.data, sites, farms, ring], layout: { ...content.map.layout, uirevision: "map" } };
+}
+
+async function showExplorer(content) {
+  const select = byId("place"), state = { lead: 0, week: 0 };
+  for (const [kind, label] of [["total", "Total"], ["site", "Sites"], ["farm", "Farms"]]) {
+    const group = Object.assign(document.createElement("optgroup"), { label });
+    content.places.forEach((place, index) => place.kind === kind && group.append(new Option(place.name, index)));
+    if (group.children.length) select.append(group);
+  }
+  select.value = content.first;
+  byId("key").hidden = !content.places.some((place) => place.kind === "farm");
+
+  function show() {
+    const place = content.places[select.value];
+    const { view, summary } = (content.issued ? aheadOf : weekOf)(content, place, state.lead, state.week);
+    byId("place-name").textContent = place.name;
+    byId("summary").textContent = `${summary} ${place.remark}`;
+    return Promise.all([draw(byId("series"), view), draw(byId("map"), mapOf(content, select.value, state.lead))]);
+  }
+  offer(byId("leads"), content.leads, 0, (index) => { state.lead = index; show(); });
+  offer(byId("weeks"), content.weeks, 0, (index) => { state.week = index; show(); });
+  select.addEventListener("change", show);
+  await show();
+  byId("map").on("plotly_click", ({ points }) => {
+    // A farm lies on its site, so clicks on one spot take turns among the places there.
+    const spot = String(content.places[points[0].customdata].point);
+    const here = [...content.places.keys()].filter((index) => String(content.places[index].point) === spot);
+    const now = here.indexOf(+select.value);
+    select.value = now < 0 ? points[0].customdata : here[(now + 1) % here.length];
+    show();
+  });
+  if (content.total) await draw(byId("total"), aheadOf(content, content.total, 0).view);
+}

@@ -1,0 +1,10 @@
+"""The method that the report is about."""
+
+from typing import Any
+
+from windecho.methods import headline
+
+
+def recommended(settings: dict[str, Any]) -> str:
+    """The one that model.nc holds. It follows from the settings, never from the test scores."""
+    return settings["model"]["method"] or headline(settings["methods"])

@@ -1,0 +1,36 @@
+"""What a study forecasts, in the words and units of its report."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Quantity:
+    noun: str
+    suffix: str  # of the columns of scores.csv
+    unit: str
+    factor: float  # from those columns to `unit`
+
+    @classmethod
+    def of_scores(cls, scores: pd.DataFrame) -> "Quantity":
+        return next(q for q in (WIND, POWER, SHARE) if f"mae_{q.suffix}" in scores)
+
+    @classmethod
+    def in_unit(cls, unit: str) -> "Quantity":
+        """For a unit as a study or a NetCDF file names it."""
+        return {"m/s": WIND, "m s-1": WIND, "kW": POWER}.get(unit, SHARE)
+
+    def column(self, scores: pd.DataFrame, score: str) -> pd.Series:
+        """`mae` or `rmse`, in `unit`."""
+        return self.factor * scores[f"{score}_{self.suffix}"]
+
+    def text(self, value: float) -> str:
+        """A value in `unit`, with it."""
+        digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 3 else 2
+        return f"{value:,.{digits}f}{'' if self is SHARE else ' '}{self.unit}"
+
+
+WIND = Quantity("Wind speed", "m_s", "m/s", 1)
+POWER = Quantity("Power", "kw", "kW", 1)
+SHARE = Quantity("Power", "share", "% of capacity", 100)
