@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from tests.support import ingest, stations
 from windecho.errors import InputError
 from windecho.sources.tabular import blocks
-from windecho.text import decoding
+from windecho.text import decoding, values
 
 WIND = stations(3, 400, start="2021-10-20")
 LONG = WIND.rename(wind_speed="speed", wind_direction="dir").astype(float).round(1).to_dataframe()
@@ -188,6 +188,11 @@ FORMS = {
         [BARE],
         {"sites": PLACES.rename(columns={"site": "Title"}).assign(farm="a")},
     ),
+    "a dash for a unit": ([csv(LONG).replace("\n", "\n-,-,-,-,-,-\n", 1)], {}),
+    "a file a site, and a column like a site": (
+        [one[["time", "speed", "dir"]].assign(s00=1) for one in ONE],
+        BY_NAME,
+    ),
     "a name and a value": ([LONG.melt(["time", "site", "lat", "lon"], var_name="parameter")], {}),
     "places apart": ([BARE], {"sites": PLACES}),
     "places by another spelling": ([BARE], {"sites": PLACES.assign(site=PLACES.site.str.upper())}),
@@ -314,3 +319,15 @@ def test_any_block_size_and_order_of_rows_reads_the_same(tmp_path_factory, size,
         np.testing.assert_allclose(wind.wind_speed, SPEED[:100], rtol=1e-6)
         with pytest.raises(InputError, match="line 403: speed 'x' is not"):
             through(tmp_path_factory.mktemp("bad"), f"{text}\n2022-01-01 00:00,a,1,1,x,1\n")
+
+
+@pytest.mark.parametrize("cell", ["1,524.5", "1.524,5", "1 524,5", "1'524.5", "1524,5"])
+def test_thousands_are_read_where_they_cannot_be_decimals(cell):
+    assert values.number(cell, "") == 1524.5
+
+
+@pytest.mark.parametrize("order", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+def test_days_that_follow_one_another_tell_the_day_from_the_month(tmp_path, order):
+    recent = LONG[-150:]
+    wind = through(tmp_path, recent.assign(time=recent.time.dt.strftime(order)))
+    assert np.array_equal(wind.time, WIND.time[-50:])

@@ -1,6 +1,6 @@
 """A table of readings, as text or Parquet: a row for each time and site, or a column a site."""
 
-from windecho.errors import InputError, Notes, listing
+from windecho.errors import Notes, listing
 from windecho.sources import site_table
 from windecho.sources.containers import Source
 from windecho.sources.description import Description, Offer
@@ -43,16 +43,22 @@ def _header(source: Source, options: Options, sites: SiteTable | None) -> Header
     return timed or widest
 
 
+def _is_binary(source: Source) -> bool:
+    """A picture or a manual among the files is passed over; a table that is spoilt is not."""
+    with source.open() as stream:
+        head = stream.read(4096)
+    controls = sum(0 < byte < 9 or 13 < byte < 26 for byte in head)
+    wide = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return head.startswith((b"%PDF", b"\x89PNG")) or (controls > 0.01 * len(head) and not wide)
+
+
 def _open(source: Source, options: Options, sites: SiteTable | None) -> Rows | Description:
     if source.format == "parquet":
         return ParquetRows(source)
-    try:
-        found = _header(source, options, sites)
-    except InputError as error:
-        if "known encoding" not in str(error):
-            raise
+    if _is_binary(source):
         cause = "it is not NetCDF, GRIB, Zarr or Parquet, nor text in a known encoding"
         return Description.of_nothing(source.path, cause, "Save a table as UTF-8 text")
+    found = _header(source, options, sites)
     if not found:
         mend = "Start the table with a line such as time,site,latitude,longitude,speed"
         return Description.of_nothing(source.path, "no header names a time and a wind", mend)

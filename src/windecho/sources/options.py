@@ -4,14 +4,18 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from windecho import config
+import yaml
+
+from windecho.locations import ROOT
 
 Options = dict[str, Any]
 
 
 @cache
 def _defaults() -> Options:
-    return config.resolve({"name": "defaults", "input": {"files": ["*"]}})["input"]
+    """Not by way of `config`: ingest would then run again after any change to what that imports."""
+    text = (ROOT / "config" / "default.yaml").read_text(encoding="utf-8")
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["input"]
 
 
 def complete(options: Mapping[str, Any]) -> Options:
@@ -20,7 +24,8 @@ def complete(options: Mapping[str, Any]) -> Options:
     Two keys are not the user's: `section` is the config's section that messages point to, and
     `preferred_height` is the height that `auto` looks for.
     """
-    merged = config.merge(_defaults(), options)
+    merged = _defaults() | dict(options)
+    merged["variables"] = _defaults()["variables"] | (merged["variables"] or {})
     merged.setdefault("section", "input")
     merged.setdefault("preferred_height", 100 if merged["target"] == "power" else 10)
     return merged

@@ -41,7 +41,7 @@ def mentioned(text: str) -> str:
         return found[0].lstrip("([").rstrip(":.")
     if (found := re.search(r"\b[A-Z][a-z]+(/[A-Z][\w-]+)+", text)) and parse(found[0]):
         return found[0]
-    if re.search(r"(?i:\b(utc|gmt|zulu)\b)|[a-z]UTC\b", spaced):
+    if re.search(r"(?i:\b(utc|gmt|zulu)\b)|[a-z]UTC\b|\bUT\b", spaced):
         return "UTC"
     if re.search(r"\blst\b|\bstandard time", spaced, re.I):
         return LOCAL_STANDARD

@@ -12,6 +12,11 @@ MISSING |= {"m", "mm", "n.a.", "nil", "nd", "no data", "nodata", "bad", "invalid
 _MARKS_OF_MISSING = re.compile(r"[-/*?.–—]+|#[a-z/0]+[!?]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# Thousands that cannot be decimals: set apart by blanks, or by the mark that the decimals lack.
+_THOUSANDS = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?:([ '\u202f])\d{3}|([.,])\d{3}(?=[.,]))"
+    r"(?:\1\d{3}|\2\d{3})*(?:(?!\2)[.,]\d+)?"
+)
 _LOCAL_DATE = re.compile(r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4})\b")
 # Seconds or milliseconds since 1970, from 2001 to 2030: later ones look like 1901010100.
 _EPOCH = re.compile(r"1[0-8]\d{8}(\d{3})?(\.\d*)?")
@@ -34,11 +39,16 @@ class BadValueError(ValueError):
         self.value, self.cause, self.mend = value, cause, mend
 
 
+def _ungrouped(cell: str) -> str:
+    found = _THOUSANDS.fullmatch(cell)
+    return cell.replace(found[1] or found[2], "") if found else cell
+
+
 def decimal_marks(cells: set[str]) -> set[str]:
     """The marks that some cell shows beyond doubt to be a decimal mark."""
     return {
         mark
-        for cell in cells
+        for cell in map(_ungrouped, cells)
         for mark in ".,"
         if mark in cell
         and _NUMBER.fullmatch(cell.replace(mark, "."))
@@ -54,7 +64,7 @@ def number(cell: str, marks: str) -> float:
     """A number, or NaN for a blank. The mark in 1.500 or 1,500 must be among `marks`."""
     if cell.casefold() in MISSING or _MARKS_OF_MISSING.fullmatch(cell.casefold()):
         return np.nan
-    plain = cell.replace("\u2212", "-")
+    plain = _ungrouped(cell.replace("\u2212", "-"))
     if _GROUPED.fullmatch(plain) and plain[-4] not in marks:
         raise BadValueError(
             cell,
@@ -73,6 +83,13 @@ def _day_comes_first(cells: list[str]) -> bool:
         return True
     if any(int(m[3]) > 12 for m in dates):
         return False
+    # Times of day on days that follow one another in only one of the two orders settle it too.
+    spans = [
+        np.ptp([372 * int(m[4]) + 31 * int(m[i]) + int(m[j]) for m in dates])
+        for i, j in ((3, 1), (1, 3))
+    ]
+    if len({m.string[m.end() :] for m in dates}) > 1 and 0 < min(spans) < 12 < max(spans):
+        return bool(spans[0] < spans[1])
     raise BadValueError(
         dates[0].string, "could have the day or the month first", "Write dates as 2019-01-31"
     )

@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass, replace
 
+from windecho.errors import listing
 from windecho.sources import flags, zones
 from windecho.sources.description import COMMON, Offer, of_interest
 from windecho.sources.options import Options
@@ -77,11 +78,12 @@ class Layout:
     def zone(self) -> str:
         """What the table says of the zone of its stamps."""
         told = [row[i] for row in (self.titles, *self.header.above) for i in self.clock.columns]
+        told += [self.preamble.legend.get(self.titles[i], "") for i in self.clock.columns]
         return next(filter(None, map(zones.mentioned, told)), self.preamble.zone)
 
     def _describe(self, column: int, title: str | None = None) -> Offer:
         above = [row[column] for row in self.header.above] or [""]
-        unit = next(filter(headings.is_unit, above), above[0])
+        unit = next(filter(headings.is_unit, above), above[0]).strip("-")
         legend = self.preamble.legend.get(self.titles[column], above[-1] if len(above) > 1 else "")
         return headings.describe(title or self.titles[column], self.titles, unit, legend)
 
@@ -98,7 +100,9 @@ class Layout:
             site, rest = (self.titles[column], "") if whole else sites.within(name)
             if site:
                 groups.setdefault((rest, "" if whole else unit), []).append((column, site))
-        offers = []
+        offers, used = [], {column for members in groups.values() for column, _ in members}
+        left = [t for c, t in enumerate(self.titles) if t and c not in used | self._taken]
+        remark = f"Columns that name no site of {sites.source} were left out: {listing(left)}."
         for (rest, unit), members in groups.items():
             title = rest or os.path.basename(self.path).partition(".")[0]
             offer = self._describe(members[0][0], f"{title} ({unit})" if unit else title)
@@ -108,6 +112,7 @@ class Layout:
                 target = "power" if self.options["target"] == "power" else "speed"
                 offer = replace(offer, quantity=target, rank=COMMON, objection="")
             name = offer.name if rest else "a column for each site"
+            offer = replace(offer, remark=remark) if left and not rest else offer
             columns, names = zip(*members, strict=True)
             offers.append(replace(offer, name=name, aliases=(title,), handle=Cells(columns, names)))
         return offers
@@ -149,8 +154,10 @@ class Layout:
 
     def offers(self, sites: SiteTable | None, rows: Rows | None = None) -> list[Offer]:
         """Without `rows` the header alone speaks, as it does while a header is being sought."""
-        if sites and self.site is None and self.lat is None and (wide := self._by_site(sites)):
-            return of_interest(wide, self.options)
+        unnamed = sites and self.site is None and self.lat is None
+        wide = of_interest(self._by_site(sites), self.options) if sites and unnamed else []
+        if any(len(offer.handle.sites) > 1 for offer in wide):
+            return wide
         free = [c for c in range(len(self.titles)) if c not in self._taken and self.titles[c]]
         found = [replace(self._describe(c), handle=Cells((c,), flag=self._flag(c))) for c in free]
         if self.parameter is not None:
@@ -169,7 +176,7 @@ class Layout:
         found = of_interest(found, self.options)
         if rows and found and self.height is not None:
             return self._by_height(found, rows, self.height)
-        return found
+        return found or wide
 
     def places_of(self, names: list[str]) -> list[preamble.Place | None]:
         """From the preamble."""
