@@ -111,6 +111,26 @@ def test_a_kernel_follows_an_edit_to_what_it_takes_from_another_file(copied):
     assert correlation() == pytest.approx(0.36788, abs=1e-5)
 
 
+def test_every_kernel_has_that_cache():
+    own = [path.name for path in PACKAGE.rglob("*.py") if re.search("@n?jit", path.read_text())]
+    assert not own, "use windecho.disk.kernels.kernel"
+
+
+def test_it_runs_where_neither_the_install_nor_the_home_can_be_written(copied, tmp_path):
+    package, environment = copied
+    # Files in the folders' places stop root too.
+    for source in list(package.rglob("__init__.py")):
+        source.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    environment["HOME"] = str(tmp_path / "home")
+    assert run([sys.executable, "-c", CORRELATION], env=environment).startswith("0.3678")
+    settings = study(tmp_path, stations(3, 900), methods=["persistence"])
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump(settings))
+    command = [sys.executable, "-m", "windecho", "run", "--configfile", "c.yaml", "--", "scores"]
+    run(command, cwd=tmp_path, env=environment)
+    assert (tmp_path / "results" / "t" / "tables" / "scores.csv").exists()
+
+
 def test_imports_for_types_alone_widen_no_digest(tmp_path):
     (tmp_path / "a.py").write_text(
         "from windecho import (\n    gaps,\n)\nif TYPE_CHECKING:\n    from windecho import plus\n\n"
@@ -150,3 +170,7 @@ def test_the_conda_environments_have_the_packages_bounds_and_only_one_has_r():
     assert not [package for package in plain if package.startswith(("r-", "rpy2"))]
     rules = ROOT / "workflow" / "rules"
     assert [p.name for p in rules.iterdir() if "environment-r" in p.read_text()] == ["spatial.smk"]
+
+
+def test_snakemakes_report_finds_what_it_needs():
+    assert any(package.startswith("pygments") for package in REQUIRED)

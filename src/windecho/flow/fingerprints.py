@@ -50,16 +50,25 @@ def _imports(source: Path) -> set[str]:
 
 
 @cache
-def of_code(*modules: str) -> str:
-    """Of these modules, and of every windecho module that they import, however indirectly."""
-    files: dict[str, list[Path]] = {}
+def reached(*modules: str) -> dict[str, Path]:
+    """These modules, and every windecho module that they import, however indirectly or late."""
+    sources: dict[str, Path] = {}
     waiting = list(modules)
     while waiting:
         module = waiting.pop()
-        if module not in files and (source := _source(module)):
-            files[module] = [source, *COMPANIONS.get(module, [])]
+        if module not in sources and (source := _source(module)):
+            sources[module] = source
             waiting += _imports(source)
-    return _digest(file.read_bytes() for module in sorted(files) for file in files[module])
+    return dict(sorted(sources.items()))
+
+
+@cache
+def of_code(*modules: str) -> str:
+    return _digest(
+        file.read_bytes()
+        for module, source in reached(*modules).items()
+        for file in (source, *COMPANIONS.get(module, []))
+    )
 
 
 def of_large_files(paths: Iterable[str]) -> str:

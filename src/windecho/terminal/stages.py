@@ -9,14 +9,23 @@ READING, TUNING, OTHER = "Reading the data", "Tuning", "Fitting the methods"
 # In the order shown. A rule that no pattern matches is taken to fit a method.
 STAGES = {
     READING: ("synthetic_*", "join_*", "*_store"),
-    "Preparing": ("trend", "admit", "knots", "measure", "farms", "knot_series", "model_size"),
+    "Preparing": (
+        "trend",
+        "admit",
+        "knots",
+        "measure",
+        "farms",
+        "knot_series",
+        "scene",
+        "model_size",
+    ),
     "Fitting the field": ("components", "kriging"),
     TUNING: ("trials", "winner"),
     OTHER: (),
     "Scoring": ("score*", "energy_*", "portfolio*", "intervals", "export_*"),
     "Lorenz study": ("lorenz*",),
     "Saving the model": ("fitted_model",),
-    "Writing the report": ("figure", "*_table", "*_tables", "report_*", "explorer", "scene"),
+    "Writing the report": ("figure", "*_table", "*_tables", "report_*", "explorer"),
 }
 TARGETS = ("all", "ingest", "scores", "model", "total")  # they do no work; the last is their sum
 

@@ -23,7 +23,7 @@ ERRORS = {
 def _packed(items: list[str]) -> list[str]:
     lines: list[str] = []
     for item in items:
-        if lines and (len(lines) == MOST_LINES or len(lines[-1]) + len(item) < WIDTH):
+        if lines and (len(lines) == MOST_LINES or len(lines[-1]) + len(item) + 2 <= WIDTH):
             lines[-1] += f"; {item}"
         else:
             lines.append(f"  {item}")

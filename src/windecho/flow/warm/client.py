@@ -13,9 +13,11 @@ from multiprocessing import Pipe
 from types import SimpleNamespace
 from typing import Any
 
+from windecho.flow.fingerprints import reached
 from windecho.flow.job import Job
 from windecho.flow.warm.server import Ending, Request
 from windecho.locations import PACKAGE
+from windecho.methods import REGISTRY, module_of
 
 # What Snakemake sets for a script.
 THREAD_VARIABLES = (
@@ -35,6 +37,12 @@ serve(socket.socket(fileno=int(sys.argv[1])))"""
 def _environment(threads: int, scratch: str | None = None) -> dict[str, str]:
     folders = dict.fromkeys(FOLDER_VARIABLES, scratch) if scratch else {}
     return {**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(threads)), **folders}
+
+
+def _needs(job: Job) -> list[str]:
+    """The modules to import beforehand. A method imports its numerics only when it is called."""
+    method = job.wildcards.get("method", job.arguments.get("method"))
+    return [job.module, *(reached(module_of(method)) if method in REGISTRY else ())]
 
 
 class Forks:
@@ -75,7 +83,7 @@ class Forks:
             with self._lock, theirs:
                 if not self._server or self._server.poll() is not None:
                     self._start()
-                socket.send_fds(self._requests, [job.module.encode()], [theirs.fileno()])
+                socket.send_fds(self._requests, [" ".join(_needs(job)).encode()], [theirs.fileno()])
             try:
                 channel.send(Request(job, os.getcwd(), _environment(threads, scratch), threads))
                 with watch(channel.recv()):

@@ -16,14 +16,14 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
 from windecho.flow.job import Job
 
-LONGEST_NAME = 1024
+LONGEST_REQUEST = 65_536
 
 
 @dataclass(frozen=True)
@@ -100,32 +100,38 @@ def _mind(descriptor: int, requests: socket.socket, on_interrupt: Any) -> None:
         channel.send(Ending(os.waitstatus_to_exitcode(status), seconds, usage.ru_maxrss / 1024))
 
 
-def _prepare(module: str) -> None:
-    """Import what a job will. If that fails, it fails again in the job, which has a log."""
-    if module in sys.modules:
-        return
-    with suppress(Exception):
-        import_module(module)
-        if "numba" in sys.modules:
-            # numba puts off most of its start-up until the first call of a kernel.
-            from numba.core.registry import cpu_target
-            from numba.core.runtime import rtsys
+@cache
+def _start_numerics() -> None:
+    """What numba puts off until the first call of a kernel, and we until scipy is needed."""
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
 
-            cpu_target.target_context.refresh()
-            rtsys.initialize(cpu_target.target_context)
+    for module in ("scipy.optimize", "scipy.sparse.linalg", "scipy.spatial"):
+        import_module(module)
+    cpu_target.target_context.refresh()
+    rtsys.initialize(cpu_target.target_context)
+
+
+def _prepare(modules: list[str]) -> None:
+    """Import what a job will. If that fails, it fails again in the job, which has a log."""
+    with suppress(Exception):
+        for module in modules:
+            import_module(module)
+        if "numba" in sys.modules:
+            _start_numerics()
     # Or each job's first collection would copy every page that holds an object.
     gc.freeze()
 
 
 def serve(requests: socket.socket) -> None:
-    """Each request is the name of a module, with the channel of a job that needs it."""
+    """Each request is the names of some modules, with the channel of a job that needs them."""
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
     minders: list[int] = []
     while True:
-        module, descriptors, *_ = socket.recv_fds(requests, LONGEST_NAME, 1)
+        modules, descriptors, *_ = socket.recv_fds(requests, LONGEST_REQUEST, 1)
         if not descriptors:
             break
-        _prepare(module.decode())
+        _prepare(modules.decode().split())
         minders = [minder for minder in minders if not os.waitpid(minder, os.WNOHANG)[0]]
         minders.append(_fork(partial(_mind, descriptors[0], requests, on_interrupt)))
         os.close(descriptors[0])
