@@ -2,12 +2,13 @@
 
 import argparse
 from importlib import import_module
+from itertools import chain
 
 import pandas as pd
 
 from windecho.files import write_csv
 
-CASES = ("esn", "spatial", "arima", "scale", "scale_tenth")
+CASES = ("esn", "spatial", "arima", "scale", "scale_tenth", "accuracy", "live")
 COLUMNS = ["case", "seconds", "peak_mb", "peer", "peer_seconds", "floor_seconds"]
 
 if __name__ == "__main__":
@@ -16,6 +17,7 @@ if __name__ == "__main__":
     case = parser.parse_args().case
     module, _, variant = case.partition("_")
     rows = getattr(import_module(f"benchmarks.{module}"), variant or "run")()
-    table = pd.DataFrame(rows, columns=COLUMNS).round(4)
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys(chain(COLUMNS, *rows)))).round(4)
     write_csv(table, f"results/benchmarks/{case}.csv")
-    print(f"On synthetic data:\n{table.to_string(index=False, na_rep='')}")
+    kind = "real" if case == "accuracy" else "synthetic"
+    print(f"On {kind} data:\n{table.to_string(index=False, na_rep='')}")

@@ -141,8 +141,10 @@ class Model:
         age = outage.ages(present.residuals)[-1]
         if age.any():
             self._tell_of_silence(age, len(present.times), notes)
-            if not adapt and "fill_variance" in model:
-                spread *= outage.widening(model, age)
+            if not adapt and "widening" in model:
+                spread *= [
+                    outage.at_age(f, age[None])[0] for f in model.widening.values.swapaxes(0, 1)
+                ]
         return Outlook(model, present, point, spread, age, forecast.spread is not None)
 
     def _tell_of_silence(self, age: Array, steps: int, notes: Notes) -> None:
@@ -151,7 +153,7 @@ class Model:
             f"{names[site]} ({'at least ' * int(age[site] == steps)}{duration(age[site] * step)})"
             for site in np.argsort(-age, kind="stable")[: np.count_nonzero(age)]
         )
-        widens = "fill_variance" in self.dataset
+        widens = "widening" in self.dataset
         effect = (
             "The intervals there are wider"
             if widens

@@ -93,7 +93,7 @@ def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -
     sums = [_score_lead(forecast, block, h, offsets[h - 1], probabilities, knots) for h in leads]
     capacity = {} if block.trend.capacity is None else {"capacity": ("site", block.trend.capacity)}
     return xr.concat(sums, "lead").assign_coords(
-        capacity,
+        **capacity,
         lead=leads,
         site=block.sites,
         is_knot=("site", knots),

@@ -105,6 +105,11 @@ class Scene:
         return _regional(self.values[0])
 
     @cached_property
+    def changeable(self) -> Array:
+        """The mean size (time, 1) of the cells' changes in the last step, or NaN."""
+        return _mean(np.abs(np.diff(self.values[0], axis=0, prepend=np.nan)), 1)[:, None]
+
+    @cached_property
     def residuals(self) -> Array:
         return _bridge(self.values[0], self.follows * self.regional)
 

@@ -5,12 +5,13 @@ One regression serves all sites, so that a short record is enough for it.
 
 import numpy as np
 
-from windecho.arrays import Array
+from windecho.arrays import Array, cut
 from windecho.evaluation.forecast import Block
 from windecho.inputs.features import clock
+from windecho.inputs.scene import Scene
 
 MEMORIES = (2, 6, 48)
-MOST_ROWS = 100_000
+MOST_ROWS, PENALTY = 100_000, 200.0
 
 
 def trailing_sums(values: Array, lengths: tuple[int, ...]) -> list[Array]:
@@ -31,13 +32,16 @@ def usual_change(block: Block) -> Array:
 
 
 class Conditions:
-    """Features (origin, site) of a block's forecasts `point`, whose last residuals are `last`."""
+    """Features (origin, site) of a block's forecasts `point`, at sites of this `usual` change."""
 
-    def __init__(self, block: Block, point: Array, last: Array, usual: Array) -> None:
+    def __init__(self, block: Block, point: Array, scene: Scene, usual: Array) -> None:
         origins, reach = block.split.origins, max(MEMORIES)
-        sizes = np.abs(np.diff(block.residuals[origins.start - reach : origins.stop], axis=0))
-        # A gap counts as an ordinary change, not as a calm.
-        sizes = np.where(np.isnan(sizes), 1, sizes / usual)
+        rows = slice(origins.start - reach, origins.stop)
+        sizes = np.abs(np.diff(block.residuals[rows], axis=0)) / usual
+        if (missing := np.isnan(sizes)).any():
+            # A gap is no calm: it is as changeable as the region, and no less than usual.
+            sizes = np.where(missing, np.fmax(scene.changeable[rows][1:] / usual, 1), sizes)
+        last = scene.bridged(block.residuals, block.sites)[cut(origins)]
         recent = zip(trailing_sums(sizes, MEMORIES), MEMORIES, strict=True)
         self._shared = [np.log(sums[reach - 1 :] / length + 0.3) for sums, length in recent]
         self._shared += [np.log(usual)[None], *clock(block, origins, False)[..., None]]
@@ -72,7 +76,7 @@ def fit(features: Array, sizes: Array) -> Array:
     features, sizes = features[::every].astype(float), sizes[::every] + 1e-4
     centre = features.mean(axis=0) * (np.arange(features.shape[1]) > 0)
     features -= centre
-    penalty = np.diag(np.r_[0, np.full(features.shape[1] - 1, 2.0)])
+    penalty = np.diag(np.r_[0, np.full(features.shape[1] - 1, PENALTY)])
     gram, found = features.T @ features + penalty, np.zeros(features.shape[1])
     found[0] = np.log(sizes.mean())
     for _ in range(12):

@@ -1,15 +1,18 @@
-"""How much more is unknown at a site that has been silent for a while."""
+"""How much wider an interval must be at a site that has been silent for a while."""
 
 import numpy as np
-import xarray as xr
 
 from windecho.arrays import Array
 from windecho.evaluation.forecast import Block
 from windecho.gaps import FADE
+from windecho.inputs.scene import Scene
 
 AGES = np.array([1, 2, 3, 6, 12, 24, 48])
+# Made outages fall at random, and real ones in storms and ice. So the longest silence widens the
+# first lead by this much at the least, and adds as much variance to the others.
+LEAST = 1.6
 MOST_ROWS = 4000
-DIMENSIONS = ("site", "age")
+DIMENSIONS = ("site", "lead", "age")
 
 
 def ages(values: Array) -> Array:
@@ -18,34 +21,35 @@ def ages(values: Array) -> Array:
     return rows - np.maximum.accumulate(np.where(np.isnan(values), -1, rows), axis=0)
 
 
-def latest_rows(block: Block) -> slice:
-    stop = block.split.validation.stop
-    return slice(max(0, stop - MOST_ROWS), stop)
+def _mean(values: Array) -> Array:
+    return (np.nansum(values, axis=0) + 0.1) / (np.isfinite(values).sum(axis=0) + 0.1)
 
 
-def fill_variance(residuals: Array, before: Array | float = 0, during: Array | float = 0) -> Array:
-    """The mean square (site, age) by which a filled value misses, in outages made at every row.
+def widening(block: Block, point: Array, scene: Scene | None) -> Array:
+    """Factors (site, lead, age) for the forecasts `point`, from outages made at every row.
 
-    A gap is filled by what the region suggests `during` it, and by the fading departure from what
-    the region suggested `before` it.
+    A gap is filled by what the `scene` suggests, and by the fading departure from that. The filled
+    value's error reaches a forecast as far as departures persist over its lead.
     """
-    start, now, found = residuals - before, residuals - during, []
-    for age in AGES:
-        squares = np.square(now[age:] - np.float32(FADE**age) * start[:-age])
-        found.append((np.nansum(squares, axis=0) + 1) / (np.isfinite(squares).sum(axis=0) + 1))
-    return np.maximum.accumulate(np.array(found, np.float32).T, axis=1)
+    split = block.split
+    rows = slice(max(0, split.validation.stop - MOST_ROWS), split.validation.stop)
+    before, during = scene.stand_ins(block.sites, rows) if scene else (0, 0)
+    start, now = block.residuals[rows] - before, block.residuals[rows] - during
+    missed = [_mean(np.square(now[age:] - np.float32(FADE**age) * start[:-age])) for age in AGES]
+    missed, errors, factors = np.maximum.accumulate(missed), [], []
+    for lead, forecasts in enumerate(point, 1):
+        origins, targets = split.scored(split.validation, lead)
+        persists = np.clip(_mean(now[lead:] * now[:-lead]) / _mean(np.square(now)), 0, 1)
+        misses = block.residuals[targets][-MOST_ROWS:] - forecasts[origins][-MOST_ROWS:]
+        errors.append(_mean(np.square(misses)))
+        least = (LEAST**2 - 1) * np.minimum(AGES / AGES[-1], 1)[:, None] * errors[0]
+        factors.append(np.sqrt(1 + np.maximum(persists**2 * missed, least) / errors[-1]))
+    return np.array(factors, np.float32).transpose(2, 0, 1)
 
 
-def extra_variance(variance: Array, age: Array) -> Array:
-    """What the `fill_variance` adds (origin, site) to an error's, at each age of the data."""
-    out = np.zeros(age.shape, np.float32)
+def at_age(factors: Array, age: Array) -> Array:
+    """The `widening` (site, age) of one lead, at each `age` (origin, site) of the data."""
+    out = np.ones(age.shape, np.float32)
     for site in np.flatnonzero(age.any(axis=0)):
-        out[:, site] = np.interp(age[:, site], [0, *AGES], [0, *variance[site]])
+        out[:, site] = np.interp(age[:, site], [0, *AGES], [1, *factors[site]])
     return out
-
-
-def widening(model: xr.Dataset, age: Array) -> Array:
-    """The factor (lead, site) for the intervals of a model whose spread does not adapt."""
-    low, high = (model.offset.sel(probability=p).values for p in (0.1, 0.9))
-    variance = np.square((high - low) / 2.563) + 1e-6  # of a normal with these quantiles
-    return np.sqrt(1 + extra_variance(model.fill_variance.values, age[None]) / variance)

@@ -13,9 +13,8 @@ from windecho.inputs.known import Inputs
 from windecho.intervals import conditions, outage
 
 LONGEST_MEMORY, MOST_REMEMBERED = 336, 3_000_000  # steps at a site, and at all sites together
-PRIOR_STEPS, LARGEST_RATIO = 48, 6
-OF_SITES = ("usual_change", "usual_ratio", "fill_variance")  # what a model keeps for each site
-VARIANCE = np.pi / 2  # of an error, in squares of its mean size
+PRIOR_STEPS, LARGEST_RATIO, STEPS_A_WEATHER = 48, 6, 8
+OF_SITES = ("usual_change", "usual_ratio", "widening")  # what a model keeps for each site
 
 
 def memory_for(sites: int) -> int:
@@ -58,21 +57,18 @@ class Spread:
     ) -> Forecast:
         split, point, ahead = block.split, forecast.point, inputs.ahead(block)
         origins, early = cut(split.origins), len(split.calibration_origins)
-        last = inputs.scene.bridged(block.residuals, block.sites)[origins]
         change = conditions.usual_change(block) if stored is None else stored.usual_change.values
-        if stored is None:
-            rows = outage.latest_rows(block)
-            stand_ins = inputs.scene.stand_ins(block.sites, rows)
-            missed = outage.fill_variance(block.residuals[rows], *stand_ins)
-        else:
-            missed = stored.fill_variance.values
-        silent = np.isnan(block.residuals[origins])
-        extra = (
-            outage.extra_variance(missed, outage.ages(block.residuals)[origins])
-            if silent.any()
-            else None
+        wider = (
+            outage.widening(block, point, inputs.scene)
+            if stored is None
+            else stored.widening.values
         )
-        known, spread = conditions.Conditions(block, point, last, change), np.empty_like(point)
+        silent = np.isnan(block.residuals[origins])
+        age = outage.ages(block.residuals)[origins] if silent.any() else None
+        known, spread = (
+            conditions.Conditions(block, point, inputs.scene, change),
+            np.empty_like(point),
+        )
         usual = np.empty((len(point), len(block.sites)), np.float32)
         for index, size in enumerate(spread):
             size[:] = known.size(index, self.coefficients[index])
@@ -89,12 +85,12 @@ class Spread:
             # The final fit has seen the validation period, so its errors there would flatter it.
             for part in (slice(early), slice(early, None)):
                 size[part] *= _recent(ratios[part], index + 1, self.memory, usual[index])
-            if extra is not None:
-                size[:] = np.sqrt(np.square(size) + extra / VARIANCE)
+            if age is not None:
+                size *= outage.at_age(wider[:, index], age)
         own = {
             "usual_change": ("site", change),
             "usual_ratio": (("site", "lead"), usual.T),
-            "fill_variance": (outage.DIMENSIONS, missed),
+            "widening": (outage.DIMENSIONS, wider),
         }
         return Forecast(point, spread, self.shape, forecast.fitted.assign(own))
 
@@ -122,7 +118,9 @@ class Spread:
                 errors = _errors(block, forecast.point[index], index + 1) / spread[index]
                 found.append(errors[rows].reshape(-1, 1))
         shape = [column_quantiles(np.concatenate(found), SHAPE_AT)[:, 0] for found in scaled]
-        return replace(unshaped, shape=np.array(shape))
+        # A short period shows only some kinds of weather, and so understates the errors to come.
+        doubt = np.sqrt(1 + STEPS_A_WEATHER / len(runs[0][0].split.validation))
+        return replace(unshaped, shape=doubt * np.array(shape))
 
     def to_dataset(self) -> xr.Dataset:
         return xr.Dataset(
@@ -151,8 +149,9 @@ def _fit_lead(
     for block, forecast, unguided in runs:
         split, ahead = block.split, inputs.ahead(block)
         rows, origins = split.scored(split.validation, index + 1)[0], cut(split.origins)
-        last = inputs.scene.bridged(block.residuals, block.sites)[origins]
-        known = conditions.Conditions(block, forecast.point, last, conditions.usual_change(block))
+        known = conditions.Conditions(
+            block, forecast.point, inputs.scene, conditions.usual_change(block)
+        )
         errors = np.abs(_errors(block, forecast.point[index], index + 1))
         usable = np.zeros(errors.shape, bool)
         usable[rows] = (np.isfinite(errors) & np.isfinite(block.residuals[origins]))[rows]

@@ -49,7 +49,7 @@ class Outlook:
         share = self.model.attrs.get("unit", "m/s") not in ("m/s", "kW")
         return {"units": "1" if share else "kW", "long_name": meaning}
 
-    def _values(self, errors: Array | float, sites: Array) -> Array:
+    def values(self, errors: Array | float, sites: Array) -> Array:
         """The target (..., time, site) that errors of this many spreads would give."""
         trend = self.present.trend.at(sites)
         residuals = self.point[:, sites] + self.spread[:, sites] * errors
@@ -59,12 +59,12 @@ class Outlook:
         model = self.model
         drawn = scenarios.paths(model.error_score.values, count, int(model.attrs["seed"]), sites)
         offsets, grid = model.offset.values[..., sites], model.probability.values
-        return self._values(scenarios.errors_at(drawn, offsets, grid), sites)
+        return self.values(scenarios.errors_at(drawn, offsets, grid), sites)
 
     def _at_sites(self) -> Variables:
         model, fleet, everywhere = self.model, self.fleet, np.arange(len(self.age))
-        point = self._values(0.0, everywhere)
-        values = self._values(model.offset.values.swapaxes(0, 1), everywhere)
+        point = self.values(0.0, everywhere)
+        values = self.values(model.offset.values.swapaxes(0, 1), everywhere)
         power, powers = (fleet.power(v[..., fleet.sites], self.times) for v in (point, values))
         if self.median_of_power and self._of_wind:
             power = median_power(powers[np.isin(model.probability, OUTCOMES)])

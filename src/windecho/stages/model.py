@@ -33,9 +33,8 @@ def _of_sites(
             scenarios.past_scores(forecast, block, draws, seed),
         ),
     }
-    if "fill_variance" not in forecast.fitted:
-        missed = outage.fill_variance(block.residuals[outage.latest_rows(block)])
-        found["fill_variance"] = outage.DIMENSIONS, missed
+    if "widening" not in forecast.fitted:
+        found["widening"] = outage.DIMENSIONS, outage.widening(block, forecast.point, None)
     return forecast.fitted.assign(found | habits(block))
 
 

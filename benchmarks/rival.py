@@ -1,0 +1,77 @@
+"""LightGBM as a rival: one model a lead for all sites, on the features that site-net sees."""
+
+from pathlib import Path
+
+import lightgbm
+import numpy as np
+import pandas as pd
+
+from windecho.arrays import Array, thread_count
+from windecho.inputs import sample
+from windecho.inputs.features import WEATHER
+from windecho.inputs.guide import BEFORE
+from windecho.inputs.known import Inputs
+from windecho.study import Study
+
+LEAVES, MOST_TREES = (7, 31, 127), 1500
+FIXED = {
+    "learning_rate": 0.06,
+    "feature_fraction": 0.5,
+    "bagging_fraction": 0.7,
+    "bagging_freq": 1,
+    "min_data_in_leaf": 40,
+    "max_bin": 63,
+    "seed": 0,
+    "verbose": -1,
+}
+
+
+def _fitted(x: Array, y: Array, train: Array, validation: Array) -> lightgbm.Booster:
+    """Leaves and trees are chosen on validation; the winner is then fitted on both periods."""
+
+    def rows(which: Array, like: lightgbm.Dataset | None = None) -> lightgbm.Dataset:
+        return lightgbm.Dataset(x[which], y[which], reference=like, categorical_feature=[0])
+
+    early, tried = rows(train), []
+    for leaves in LEAVES:
+        settings = FIXED | {"num_leaves": leaves, "num_threads": thread_count()}
+        stop = [lightgbm.early_stopping(25, verbose=False)]
+        booster = lightgbm.train(
+            settings, early, MOST_TREES, [rows(validation, early)], callbacks=stop
+        )
+        tried.append((booster.best_score["valid_0"]["l2"], booster.best_iteration, settings))
+    _, trees, settings = min(tried, key=lambda trial: trial[0])
+    return lightgbm.train(settings, rows(train | validation), trees)
+
+
+def scores(results: Path, leads: list[int]) -> pd.DataFrame:
+    """Its test scores on the study in `results`, under the names that scores.csv has."""
+    study, weather = (
+        Study(str(results / "wind.nc"), str(results / "work/trend.nc")),
+        results / "work/weather.nc",
+    )
+    inputs = Inputs.load(str(results / "work/scene.nc"), str(weather) if weather.exists() else None)
+    block, split = study.block(np.arange(len(study.points))), study.split
+    rows = sample.draw([block], inputs.scene, inputs.guide, study.leads, split.test.stop, 1, 0)
+    last, found = rows.features[:, 0], []
+    for lead in leads:
+        # Trees cannot add the last value back to the guide's change from it, so they get both.
+        guide = np.flatnonzero(rows.groups == WEATHER)[BEFORE + lead :][:1]
+        x = np.column_stack(
+            [rows.sites.astype("f4"), rows.features, rows.features[:, guide] + last[:, None]]
+        )
+        y = rows.changes[:, lead - 1]
+        train, validation, test = (
+            rows.within(period) & np.isfinite(y)
+            for period in (split.train, split.validation, split.test)
+        )
+        change = _fitted(x, y, train, validation).predict(x[test])
+        at = rows.origins[test] + lead, rows.sites[test]
+        trend = block.trend.at(at[1])
+        error = trend.speed(last[test] + change, block.mean[at]) - block.speed[at]
+        row = {"method": "lightgbm", "lead": lead, "mse": np.mean(np.square(change - y[test]))}
+        if trend.capacity is None:
+            found.append(row | {"mae_m_s": np.abs(error).mean()})
+        else:
+            found.append(row | {"rmse_share": np.sqrt(np.mean(np.square(error / trend.capacity)))})
+    return pd.DataFrame(found)
