@@ -134,3 +134,23 @@ def test_a_live_page_draws_the_forecast_and_its_warnings(results, browser, tmp_p
     with opened(browser, tmp_path / "older.html") as page:
         total = drawn(page, "Forecast", "#total")
         np.testing.assert_allclose(total, forecast.power.sum("farm"), atol=5.1)
+
+
+def test_a_study_of_measured_power_speaks_of_power(browser, tmp_path):
+    kilowatts = (2000 * (WIND.wind_speed / 12) ** 2).clip(max=2000).assign_attrs(units="kW")
+    meters = xr.Dataset({"power": kilowatts}).isel(site=[0, 2, 3])
+    given = {"input": {"target": "power", "capacity": 2000}, "knots": {"spacing": 0}}
+    snakemake(tmp_path, study(tmp_path, meters, methods=["s-esn"], **given))
+    results = tmp_path / "results" / "t"
+    with opened(browser, results / "report.html") as page:
+        text = page.inner_text("main")
+        assert " kW" in text and not any(word in text for word in ("m/s", "Figure 5", "Shear"))
+        page.select_option("#place", label="All farms together")
+        total = drawn(page, "Observed")
+        np.testing.assert_allclose(total, meters.power.sel(time=total.time).sum("site"), atol=5.1)
+    forecast = windecho.load(results / "model.nc").forecast(meters)
+    (tmp_path / "next.html").write_text(live.render(forecast), encoding="utf-8")
+    with opened(browser, tmp_path / "next.html") as page:
+        np.testing.assert_allclose(
+            drawn(page, "Forecast", "#total")[1:], forecast.total_power, atol=5.1
+        )

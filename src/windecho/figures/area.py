@@ -32,7 +32,8 @@ class Area:
         self.points, self.gridded = points, gridded
         self._domain = Domain(points)
         extent = np.ptp(points, axis=0)
-        margin = 0.05 * extent.max() + max(0.6 * self._domain.spacing, 0.05)
+        # The turbines of one farm fill their map, and a lone site gets its surroundings.
+        margin = 0.05 * extent.max() + max(0.6 * self._domain.spacing, 0.001 if extent.any() else 1)
         # A strip of sites still gets a map with some breadth.
         margins = np.maximum(margin, (0.5 * extent.max() - extent) / 2)
         self.low, self.high = points.min(axis=0) - margins, points.max(axis=0) + margins

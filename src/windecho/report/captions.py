@@ -1,6 +1,6 @@
 """Each figure's title and caption, by the name of its file."""
 
-from windecho.methods import TITLES
+from windecho.methods import REGISTRY, TITLES
 
 _SEARCH = "Each searched parameter against the one-step MSE on the validation period."
 CAPTIONS = {
@@ -25,12 +25,11 @@ CAPTIONS = {
     "figure_s2": ("Figure S2", "The spectrum of the wind speed."),
     "figure_s3": ("Figure S3", "The scale of the residuals, and how near to normal they are."),
     "figure_s4": ("Figure S4", "The power curves in use."),
+    **{f"search_{method}": (f"Search for {TITLES[method]}", _SEARCH) for method in REGISTRY},
 }
 
 
 def caption_of(figure: str, noun: str = "wind speed") -> tuple[str, str]:
     """`noun` is what the study forecasts."""
-    if figure.startswith("search_"):
-        return f"Search for {TITLES[figure.removeprefix('search_')]}", _SEARCH
     title, caption = CAPTIONS[figure]
     return title, caption.replace("wind speed", noun)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def errors(scores: pd.DataFrame, score: str) -> pd.DataFrame:
     return rows.pivot(index="lead_hours", columns="method", values="value")
 
 
-def _ends(by_lead: pd.Series) -> list[tuple[str, float]]:
+def _ends(by_lead: pd.Series) -> list[tuple[str, Any]]:
     """The first and the last lead in words, with their values."""
     ends = by_lead.iloc[sorted({0, len(by_lead) - 1})]
     return [(ahead(hours), value) for hours, value in ends.items()]
@@ -124,11 +125,11 @@ def _rival(rmse: pd.DataFrame, method: str) -> list[str]:
     others = rmse.drop(columns=method)
     if others.shape[1] < 2:
         return []
-    rival = others.mean().idxmin()
-    sizes = [f"{_size(gain)} at {lead}" for lead, gain in _ends(1 - rmse[method] / rmse[rival])]
+    rivals, gains = others.idxmin(axis=1), 1 - rmse[method] / others.min(axis=1)
     return [
-        f"The best of the other methods is {_name(rival)}. Beside it, the RMSE of {_name(method)} "
-        f"is {in_words(sizes)}."
+        f"At {lead} ahead the best other method is {_name(rival)}. The RMSE of {_name(method)} is "
+        f"{_size(gain)}."
+        for (lead, rival), (_, gain) in zip(_ends(rivals), _ends(gains), strict=True)
     ]
 
 

@@ -102,13 +102,11 @@ def _cards(forecast: xr.Dataset, target: str, total: Array | None) -> list[Card]
     if total is not None:
         power = _quantity(forecast.get("total_power", forecast.power))
         for step in sorted({0, 0 if quantity is WIND else len(times) - 1}):
-            value, *ends = (power.text(power.factor * v) for v in total[:, step])
-            text = (
-                f"{100 * _levels(forecast)[0]:g}% interval: {ends[0]} to {ends[1]}." if ends else ""
-            )
-            cards.append(
-                Card(f"Power of {_farms(forecast)}", value, f"at {_clock(times[step])}. {text}")
-            )
+            value, *ends = power.factor * total[:, step]
+            text = f"from {_farms(forecast)}."
+            if ends:
+                text += f"\n{100 * _levels(forecast)[0]:g}% interval: {power.span(*ends[:2])}."
+            cards.append(Card(f"Power at {_clock(times[step])}", power.text(value), text))
     if "data_age" in forecast:
         fresh, count = int((forecast.data_age <= 0).sum()), forecast.data_age.size
         tone = "good" if fresh == count else "fair" if 2 * fresh >= count else "poor"
@@ -122,9 +120,8 @@ def _total_table(forecast: xr.Dataset, total: Array, power: Quantity) -> Table:
     header += [f"{100 * level:g}% interval" for level in _levels(forecast)][: len(total) // 2]
     rows = []
     for time, values in zip(forecast.time.values, power.factor * total.T, strict=True):
-        point, *ends = map(power.text, values)
-        intervals = [f"{low} to {high}" for low, high in zip(ends[::2], ends[1::2], strict=True)]
-        rows.append([f"{pd.Timestamp(time):%Y-%m-%d %H:%M}", point, *intervals])
+        intervals = [power.span(low, high) for low, high in values[1:].reshape(-1, 2)]
+        rows.append([f"{pd.Timestamp(time):%Y-%m-%d %H:%M}", power.text(values[0]), *intervals])
     if "ramp_probability" in forecast:
         size = power.factor * forecast.ramp_probability.attrs["ramp_size"] / _divisor(forecast)
         header.append(f"Chance of a change by {power.text(size)} or more")

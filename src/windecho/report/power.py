@@ -44,7 +44,7 @@ def portfolio(table: pd.DataFrame, method: str, step: float) -> Chart:
             "text": [f"held {share:.1%}" for share in group.coverage],
             "hovertemplate": "%{y:,}, and %{text}<extra></extra>",
         }
-        summed = own_line("The farms' added up", hours, factor * group.summed_width_kw, True)
+        summed = own_line("Each farm's, added up", hours, factor * group.summed_width_kw, True)
         views[f"{100 * level:g}%"] = plot(
             [together, summed], LEAD, f"Mean width ({unit})", lead_axis(hours), rangemode="tozero"
         )
@@ -63,6 +63,7 @@ def ramps(table: pd.DataFrame, method: str, step: float) -> Chart:
         for name, rows in table.groupby("method", sort=False)
     ]
     view = plot(traces, LEAD, "Brier skill (%)", lead_axis(hours), rangemode="tozero")
+    view["layout"]["yaxis"]["autorangeoptions"] = {"clipmin": -50}  # skill has no lower bound
     caption = (
         f"How well changes of the total by {table.ramp_kw.iloc[0] / table.capacity_kw.iloc[0]:.0%} "
         "of capacity or more are foreseen. 0 is as good as knowing how often they come."

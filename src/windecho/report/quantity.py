@@ -30,6 +30,9 @@ class Quantity:
         digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 3 else 2
         return f"{value:,.{digits}f}{'' if self is SHARE else ' '}{self.unit}"
 
+    def span(self, low: float, high: float) -> str:
+        return f"{self.text(low).removesuffix(self.unit).strip()} to {self.text(high)}"
+
 
 WIND = Quantity("Wind speed", "m_s", "m/s", 1)
 POWER = Quantity("Power", "kw", "kW", 1)

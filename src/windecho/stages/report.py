@@ -57,13 +57,14 @@ def _accuracy(
     return Section(charts=charts, folded=[tables.skill(scores, covered)])
 
 
-def _power(results: dict[str, pd.DataFrame], method: str, step: float, lead: int) -> Section:
-    charts, folded = [], []
+def _power(frame: Frame, results: dict[str, pd.DataFrame], method: str, lead: int) -> Section:
+    charts, folded, step = [], [], frame.step_seconds / 3600
     if (energy := results.get("energy")) is not None:
         charts.append(power.energy(energy, method, step, lead))
         folded.append(tables.energy(energy[energy.lead == lead], tables.ahead(lead * step)))
         folded.append(tables.farms(results["farms"]))
-    if "portfolio" in results and results["portfolio"].width_kw.any():
+    several = len(results.get("farms", frame.points)) > 1
+    if several and "portfolio" in results and results["portfolio"].width_kw.any():
         charts.append(power.portfolio(results["portfolio"], method, step))
     if "ramps" in results and results["ramps"].events.any():
         charts.append(power.ramps(results["ramps"], method, step))
@@ -141,7 +142,7 @@ def run(
     )
     parts = {
         "Accuracy": _accuracy(frame, results, by_site, weeks, method),
-        "Power": _power(results, method, step, lead),
+        "Power" if energy else "The total": _power(frame, results, method, lead),
         "The paper": sections.paper(
             items, kriged, bool(chosen), any(c["searched"] for c in chosen[:1])
         ),
@@ -165,7 +166,7 @@ def run(
     }
     facts |= {"Shear exponent": _attributes(farms)["shear_source"]} if farms else {}
     explorer = weeks | {"map": backdrop(frame.points)} if weeks else None
-    others = [accuracy.against_others(scored, method)] if len(layout.methods) > 1 else []
+    others = [accuracy.against_others(scored, method)] if len(layout.methods) > 2 else []
     charts = others + [chart for part in parts.values() for chart in part.charts]
     html = render(
         drawn={"explorer": explorer, "charts": sections.for_script(charts)},

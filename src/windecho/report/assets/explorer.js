@@ -8,22 +8,23 @@ const valuesOf = (place, ticks) => ticks.map((tick) => tick === null ? null : ti
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const percent = (share) => `${+(100 * share).toFixed(1)}%`;
 
-function amount(place, value) {
+function figures(place, value) {
   const digits = Math.max(place.digits, 0);
-  const number = value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-  return `${number}${place.unit.startsWith("%") ? "" : " "}${place.unit}`;
+  return value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
+const amount = (place, value) => `${figures(place, value)}${place.unit.startsWith("%") ? "" : " "}${place.unit}`;
+const span = (place, low, high) => `${figures(place, low)} to ${amount(place, high)}`;
 
 // `lines` are the forecast, then the lower and the upper end of each interval, the widest first.
 function fan(place, levels, past, observed, ahead, lines) {
   const said = (values) => values.map((value) => value === null ? "" : amount(place, value));
   const hovertemplate = "%{text}", bands = [];
   for (let band = 0; 2 * band + 2 < lines.length; band++) {
-    const [low, high] = lines.slice(2 * band + 1), highs = said(high);
+    const [low, high] = lines.slice(2 * band + 1);
     const edge = { x: ahead, mode: "lines", line: { width: 0 }, legendgroup: `band${band}` };
     bands.push({ ...edge, y: low, hoverinfo: "skip", showlegend: false }, {
       ...edge, y: high, name: `${percent(levels[band])} interval`, legendrank: 9 - band, hovertemplate,
-      text: said(low).map((text, at) => `${text.replace(place.unit, "").trim()} to ${highs[at]}`),
+      text: low.map((value, at) => value === null ? "" : span(place, value, high[at])),
       fill: "tonexty", fillcolor: `rgba(11, 99, 165, ${0.13 + 0.07 * band})`,
     });
   }
@@ -66,8 +67,7 @@ function aheadOf(content, place, lead) {
   const at = content.steps[lead], issued = stamp(content.issued);
   let summary = `At ${stamp(content.times[at]).slice(11)} UTC: ${amount(place, lines[0][at])}`;
   if (lines.length > 1) {
-    summary += `, and with ${percent(content.levels[0])} probability between ` +
-               `${amount(place, lines[1][at])} and ${amount(place, lines[2][at])}`;
+    summary += `, with a ${percent(content.levels[0])} interval of ${span(place, lines[1][at], lines[2][at])}`;
   }
   // The fan opens from the last observation.
   const last = observed.at(-1) ?? null, from = last === null ? [] : [last];
@@ -96,8 +96,8 @@ function mapOf(content, chosen, lead) {
     const forecasts = places.map((place) => valuesOf(place, place.forecast[0]));
     return { ...plain, color: forecasts.map((values) => values[content.steps[lead]]), colorscale: "Viridis",
              cmin: 0, cmax: Math.max(...forecasts.map((values) => Math.max(...values))),
-             colorbar: { title: { text: places[0].unit, side: "right" }, orientation: "h", thickness: 8, outlinewidth: 0,
-                         y: 0, yanchor: "top" } };
+             colorbar: { ticksuffix: places[0].unit.startsWith("%") ? "%" : ` ${places[0].unit}`, nticks: 4,
+                         orientation: "h", thickness: 8, outlinewidth: 0, len: 0.9, y: 0, yanchor: "top" } };
   });
   const farms = dots("farm", () => ({ symbol: "triangle-up", size: 13, color: FARM, line: { color: "#fff", width: 1 } }));
   const { point } = content.places[chosen];
