@@ -193,6 +193,7 @@ FORMS = {
         [one[["time", "speed", "dir"]].assign(s00=1) for one in ONE],
         BY_NAME,
     ),
+    "sites under an odd heading": ([BARE.rename(columns={"site": "Anlage"})], {"sites": PLACES}),
     "a name and a value": ([LONG.melt(["time", "site", "lat", "lon"], var_name="parameter")], {}),
     "places apart": ([BARE], {"sites": PLACES}),
     "places by another spelling": ([BARE], {"sites": PLACES.assign(site=PLACES.site.str.upper())}),
@@ -331,3 +332,9 @@ def test_days_that_follow_one_another_tell_the_day_from_the_month(tmp_path, orde
     recent = LONG[-150:]
     wind = through(tmp_path, recent.assign(time=recent.time.dt.strftime(order)))
     assert np.array_equal(wind.time, WIND.time[-50:])
+
+
+def test_a_row_may_end_before_its_readings_when_it_has_none(tmp_path):
+    text = csv(LONG[3:].assign(a=1, b=2)) + "2021-10-20 00:00,s00,{1},{2}\n".format(*PLACES.iloc[0])
+    wind = through(tmp_path, text)
+    np.testing.assert_allclose(wind.wind_speed, np.vstack([[np.nan] * 3, SPEED[1:]]), rtol=1e-6)

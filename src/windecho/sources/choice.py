@@ -159,7 +159,8 @@ class _Chooser:
 
     def choose(self) -> Choice:
         heights = _heights(self.wind)
-        height = self._height(heights)
+        halves = [o.height for own in self.wind for role in COMPONENTS for o in own[role]]
+        height = self._height(heights or halves)
         taken = [self._wind_at(index, height) for index in range(len(self.files))]
         held = {role for own in taken for role in own}
         if self.power and not _is_whole(held):

@@ -132,6 +132,8 @@ def interpret(
         quantity, rank = _BY_STANDARD_NAME[standard_name], STANDARD
     elif (said := _in_words(told)) and (not quantity or rank == LOOSE):
         quantity, rank = said, LOOSE
+    # The length of the mean vector falls short of the mean speed.
+    rank += 0.25 * bool(quantity == "speed" and re.search(r"\bvec(tor)?\b", f"{words} {told}"))
     offer = Offer(name, quantity, rank, unit)
     if quantity:
         suffix = re.sub(r"\B(max|min|std|gust)\b", r" \1", words)
@@ -139,7 +141,7 @@ def interpret(
             _contradiction(quantity, standard_name, cell_methods, unit)
             or _objection(suffix, _STATISTICS | _IN_NAMES)
             # Beside a standard name, a long text may well speak of other things.
-            or _objection(told if rank > STANDARD else " ".join(told.split()[:4]), _STATISTICS)
+            or _objection(told if rank >= COMMON else " ".join(told.split()[:4]), _STATISTICS)
         )
         offer = replace(offer, objection=objection)
     along = re.search(r"\b[xy] wind\b|\bgrid (eastward|northward|relative)", f"{words} {told}")

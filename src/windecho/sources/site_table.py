@@ -30,6 +30,7 @@ class SiteTable:
     lat: Array
     capacity: Array | None = None
     capacity_unit: str = ""
+    titles: tuple[str, ...] = ()  # of the `keys`
 
     @cached_property
     def _rows(self) -> tuple[dict[str, int], ...]:
@@ -91,6 +92,7 @@ def _read(path: str, _changed: object) -> SiteTable:
         raise InputError(path, "no column names the sites", "Fill in their names")
     label = next((c for c in keys if titles[c] in _LABELS), keys[0])
     found = SiteTable(path, [texts[c] for c in keys], texts[label], wrap(lon), lat)
+    found = replace(found, titles=tuple(titles[column] for column in keys))
     if "capacity" not in table:
         return found
     capacity = table.numbers("capacity", blanks=True, large=True)

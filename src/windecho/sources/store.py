@@ -87,7 +87,9 @@ def _lay_out(record: Record, kept: Array, path: Path) -> None:
         frame.coords["height"] = ((), float(record.height), meaning)
     encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in frame.coords}
     encoding["time"] = {"units": "seconds since 1970-01-01", "dtype": "int64"}
-    frame.to_netcdf(path, engine="netcdf4", encoding=encoding)
+    encoding["time"]["chunksizes"] = (len(record.axis.times),)
+    # CF lets time come before the sites only as the unlimited dimension.
+    frame.to_netcdf(path, engine="netcdf4", encoding=encoding, unlimited_dims=["time"])
     with netCDF4.Dataset(path, "a") as store:
         store.delncattr("coordinates")
         if record.capacity is not None:
@@ -109,7 +111,12 @@ def _by_sites(read: Callable[[slice], Array], cells: Array) -> Iterator[Block]:
         own = cells[cut(sites)]
         spans = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
         parts = [read(slice(span[0], span[-1] + 1)) for span in spans]
-        yield "speed", slice(None), cut(sites), np.hstack(parts) if len(parts) > 1 else parts[0]
+        yield (
+            "speed",
+            slice(0, len(parts[0])),
+            cut(sites),
+            np.hstack(parts) if len(parts) > 1 else parts[0],
+        )
 
 
 def _write(record: Record, kept: Array, path: Path) -> Tally:

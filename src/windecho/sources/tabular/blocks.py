@@ -129,6 +129,7 @@ class Rows:
         self.source, self.header, self.decimal_mark = source, header, header.decimal_mark
         self.delimiter = header.delimiter.replace(" ", "\t")
         self._starts: list[int] = []
+        self._known = self._readings = 0
         self.growing = False  # whether a last line without its end may be still being written
 
     def _texts(self, warn: bool) -> Iterator[tuple[int, str]]:
@@ -163,7 +164,9 @@ class Rows:
                     raise InputError(where, "a table with other columns starts here", _APART)
                 if self.growing and len(row) < len(titles) and reader.line_num > ended:
                     continue
-                if any(row[len(titles) :]) or len(row) < needed:
+                # Some services end a row before its readings when they have none.
+                bare = self._known <= len(row) <= min(self._readings, len(titles) - 4)
+                if any(row[len(titles) :]) or (len(row) < needed and not bare):
                     raise InputError(
                         where,
                         f"the row has {len(row)} values and the header has {len(titles)}",
@@ -201,6 +204,10 @@ class Rows:
         if not pc.all(timed).as_py() or any(found[c].null_count < len(table) for c in spare):
             return None
         return {column: found[column] for column in columns}
+
+    def expect(self, identity: list[int], readings: list[int]) -> None:
+        """Which columns say when and where a row is, and which hold its readings."""
+        self._known, self._readings = max(identity) + 1, min(readings)
 
     def blocks(self, columns: list[int], needed: int = 0) -> Iterator[Block]:
         columns, start, first_time = list(dict.fromkeys(columns)), 0, not self._starts

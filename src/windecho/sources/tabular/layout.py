@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from windecho.errors import listing
-from windecho.sources import flags, zones
+from windecho.sources import flags, site_table, zones
 from windecho.sources.description import COMMON, Offer, of_interest
 from windecho.sources.options import Options
 from windecho.sources.piece import spelling
@@ -57,8 +57,19 @@ class Layout:
         found = self._among(COMMON_NAMES[role]) if named is None else [named]
         if role == "site" and named is None:
             found = [column for column in found if not self._numbers_the_rows(column)]
+            found = found or self._naming_listed_sites()
         self._taken.update(found)
         return found[0] if found else None
+
+    def _naming_listed_sites(self) -> list[int]:
+        """The column that `input.sites` shows to be the sites', by its heading or its cells."""
+        if not (sites := site_table.load(self.options["sites"])):
+            return []
+        words = (
+            (i, cell) for i, cell in enumerate(self.header.sample) if not values.is_number(cell)
+        )
+        listed = [i for i, cell in words if i not in self._taken and sites.row_of(cell) is not None]
+        return (self._among(sites.titles) or listed)[:1]
 
     def _numbers_the_rows(self, column: int) -> bool:
         rows = self.header.rows

@@ -71,6 +71,7 @@ class Pass:
     def _stream(self) -> None:
         handles: list[Cells] = [offer.handle for offer in self.chosen.values()]
         columns = [*self._timing, *self.stations.columns]
+        self.rows.expect(columns, [column for cells in handles for column in cells.columns])
         optional = ("direction", "upper_", "covariate")
         needed = columns + [
             c
