@@ -76,6 +76,7 @@ def on(name, values, **attributes):
             {},
             100,
         ),
+        (GRID.assign(SPDUV=(2 * GRID.u10).assign_attrs(long_name="mean 10 m wind speed")), {}, 10),
         (GRID.assign(U850=2 * GRID.u10, V850=GRID.v10, fg10=GRID.u10), {}, 10),
     ],
 )
@@ -319,3 +320,18 @@ def test_a_speed_without_a_height_does_not_stand_in_for_wind_that_states_one(tmp
         [GRID, (2 * GRID[["u10"]]).rename(u10="SPEED")],
     ):
         np.testing.assert_array_equal(through(tmp_path, *files).wind_speed, RIGHT)
+
+
+@pytest.mark.parametrize(
+    "meaning",
+    [
+        {"flag_values": [1, 2, 4], "flag_meanings": "Good, Not evaluated, Do not use"},
+        {"long_name": "QARTOD aggregate flag"},
+        {"bit_1_assessment": "Indeterminate", "bit_3_assessment": "Bad"},
+    ],
+)
+def test_flags_are_read_in_each_way_that_they_are_explained(tmp_path, meaning):
+    codes = np.ones((400, 3), "i1")
+    codes[0] = [2, 4, 1]
+    wind = through(tmp_path, WIND.assign(wind_speed_qc=(("time", "site"), codes, meaning)))
+    assert np.flatnonzero(wind.wind_speed.isnull()).tolist() == [1]

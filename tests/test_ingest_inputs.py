@@ -183,6 +183,16 @@ def one_run(number):
         [RUNS.transpose().isel(site=[2, 0, 1])],
         [RUNS.rename(reference_time="time").drop_vars(["lat", "lon"])],
         [RUNS.assign_coords(site=list("abc"), lat=("site", WIND.lat.values + 0.02))],
+        [
+            RUNS.assign_coords(valid_time=RUNS.reference_time + RUNS.step).rename(
+                reference_time="time"
+            )
+        ],
+        [
+            RUNS.rename(step="ahead").assign_coords(
+                ahead=("ahead", [0, 1, 2, 6], {"units": "hours"})
+            )
+        ],
         [one_run(number) for number in (3, 1, 0, 2, 4)],
         [RUNS.isel(site=site) for site in range(3)],
     ],

@@ -194,6 +194,16 @@ FORMS = {
         BY_NAME,
     ),
     "sites under an odd heading": ([BARE.rename(columns={"site": "Anlage"})], {"sites": PLACES}),
+    "a unit within the name": (
+        [LONG.assign(speed=3.6 * LONG.speed).rename(columns={"speed": "WS_kmh_Avg"})],
+        {},
+    ),
+    "a unit above the table": (
+        ["Wind speed in km/h\n" + csv(LONG.assign(speed=3.6 * LONG.speed))],
+        {},
+    ),
+    "a unit in each row": ([LONG.assign(speed=3.6 * LONG.speed, unit="km/h")], {}),
+    "local stamps with offsets": ([apart(LONG, local_time=PARIS, timezone="Europe/Paris")], {}),
     "a name and a value": ([LONG.melt(["time", "site", "lat", "lon"], var_name="parameter")], {}),
     "places apart": ([BARE], {"sites": PLACES}),
     "places by another spelling": ([BARE], {"sites": PLACES.assign(site=PLACES.site.str.upper())}),
@@ -259,6 +269,8 @@ REFUSED = {
         [LONG, "<html>Too many requests</html>"],
         {"names": ["a.csv", "b.nc"]},
     ),
+    "the zone is not known": ([LONG.assign(timezone="Asia/Tokyo")], {}),
+    "pressure_level.*no fixed height": ([LONG.assign(pressure_level=850)], {}),
     "spreadsheet.*CSV": ([zipped(**{"[Content_Types].xml": ""})], {}),
     "header but no rows": ([LONG[:0]], {}),
 }

@@ -38,8 +38,7 @@ def _why_not(offer: Offer) -> str:
 def _role(role: str, offer: Offer) -> str:
     kind = "covariate" if role.startswith("covariate") else role.replace("_", " ")
     turned = ", turned from the grid" * (offer.along_grid and role in ("eastward", "northward"))
-    checks = [flag.name for flag in getattr(offer.handle, "checks", ())]
-    flagged = f", less what {listing(checks)} fails" if checks else ""
+    flagged = f", less what {listing(offer.flags)} fails" if offer.flags else ""
     return f"{offer.name} ({kind}{turned}{flagged})"
 
 

@@ -32,10 +32,13 @@ class Clock:
         time, run, step = (find.coordinate(role, along) for role in ("time", "run", "step"))
         if run and " since " not in attribute(dataset[run], "units"):
             run = None
-        if step and " since " in attribute(dataset[step], "units"):
+        if step and (step == time or " since " in attribute(dataset[step], "units")):
             step = None
-        if time and step and not run and not set(axes(dataset[step])) <= set(axes(dataset[time])):
-            run = time
+        if time and step and not run:
+            # Beside a step, `time` is the start of the run unless it varies with the step.
+            clocks = [n for n in dict.fromkeys(("time", time)) if n in dataset.variables]
+            starts = (n for n in clocks if not {*axes(dataset[step])} & {*axes(dataset[n])})
+            run = next((n for n in starts if n != time or axes(dataset[step])), None)
         if time == run:
             time, run = (None, run) if step else (time, None)
         if not (time or (run and step)):

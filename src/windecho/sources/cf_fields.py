@@ -154,8 +154,9 @@ def by_level(
     further = [d for d in variable.dimensions if d not in (*rows, *space, "expver")]
     checks, unclear = flags.of_variable(dataset, offer.name)
     if unclear:
-        remark = f"{listing(unclear)} does not say what its flags mean, so they were not applied."
+        remark = f"{listing(unclear)} names no flag as a failure, so its flags were not applied."
         offer = replace(offer, remark=remark)
+    offer = replace(offer, flags=tuple(check.name for check in checks))
     field = Field(offer.name, rows, space, tuple((d, 0) for d in further), checks)
     long = [d for d in further if len(dataset.dimensions[d]) > 1]
     if not long:

@@ -77,7 +77,8 @@ class _Chooser:
         return [o for o in usable if o.quantity == role and o.name not in others]
 
     def _best(self, file: Description, role: str, offers: list[Offer]) -> Taken:
-        best = [o for o in offers if o.rank == min(other.rank for other in offers)]
+        orders = [(offer.rank, offer.along_grid, offer.blows_to) for offer in offers]
+        best = [offer for offer, order in zip(offers, orders, strict=True) if order == min(orders)]
         if len(best) > 1:
             what = "the power" if role == "power" else f"the wind's {role}"
             cause = f"{listing(o.name for o in best)} could each be {what}"
@@ -103,6 +104,9 @@ class _Chooser:
             found |= self._best(self.files[index], role, here)
         # A bare u and v beside a speed and a direction may be a current, or humidity and volts.
         pair = [found[role] for role in COMPONENTS & found.keys() - self.named.keys()]
+        guessed = "speed" in found.keys() - self.named.keys() and found["speed"].rank >= LOOSE
+        if guessed and len(pair) == 2 and all(offer.rank < LOOSE for offer in pair):
+            return _without(found, {"speed", "direction"})
         if "speed" not in found or all(offer.rank == STANDARD for offer in pair):
             return found
         doubtful = "direction" in found or pair[0].height != found["speed"].height

@@ -7,6 +7,7 @@ import numpy as np
 from windecho.arrays import Array
 from windecho.errors import InputError
 from windecho.sources import units
+from windecho.sources.adapters import understood
 from windecho.sources.description import Offer
 from windecho.sources.options import Options
 from windecho.sources.piece import GRID_ROLES, Piece
@@ -79,7 +80,8 @@ def converted(piece: Piece, conversions: dict[str, Conversion], options: Options
     }
 
     def read(wanted: list[str], rows: slice) -> dict[str, Array]:
-        raw = piece.read([roles[role] for role in wanted], rows)
+        with understood(piece.path):
+            raw = piece.read([roles[role] for role in wanted], rows)
         return {r: conversions[roles[r]](raw[roles[r]], options["missing_values"]) for r in wanted}
 
     return replace(piece, roles=tuple(roles), read=read)

@@ -29,6 +29,7 @@ class Offer:
     along_grid: bool = False
     blows_to: bool = False
     blanks: tuple[float, ...] = ()  # codes that stand for no value
+    flags: tuple[str, ...] = ()  # the quality flags that can fail its values
     remark: str = ""  # for the user, should it be taken
     aliases: tuple[str, ...] = ()
     handle: Any = None  # the adapter's own

@@ -11,9 +11,12 @@ from windecho.sources import netcdf
 
 # Suspect values are kept: every scheme sets them apart from failed ones.
 _FAILED = re.compile(
-    r"(?<!not_)(?<!no_)(fail|bad|missing|invalid|erroneous|reject|wrong|incorrect|not_valid)", re.I
+    r"(?<!not_)(?<!no_)(fail|bad|missing|invalid|erroneous|reject|wrong|incorrect|not_valid|not_use)",
+    re.I,
 )
 FAILED_CODES = (4, 9)  # in QARTOD, OceanSITES and Argo alike
+_SCHEME = ("standard_name", "long_name", "conventions", "references")
+GENERAL_NAMES = ("qc", "qcflag", "flag", "qualityflag")  # of a column that flags a whole row
 _AFFIX = r"(qc|qcagg|qcflag|flag|flags|quality|qualityflag|qualitycode|qf|qartod\w*)"
 
 
@@ -42,15 +45,21 @@ class Flag:
 def _tests(flag: Any) -> list[tuple[int, int]]:
     values, masks = (netcdf.numbers(flag, n).astype(int) for n in ("flag_values", "flag_masks"))
     words = netcdf.attribute(flag, "flag_assessments") or netcdf.attribute(flag, "flag_meanings")
-    meanings = re.findall(r"[^\s,\[\]']+", words)
-    if not meanings:
+    listed = re.findall(r"[^,;\[\]']*\w[^,;\[\]']*", words)
+    meanings = listed if len(listed) > 1 else words.split()
+    scheme = " ".join([flag.name, *(netcdf.attribute(flag, name) for name in _SCHEME)])
+    if not meanings and re.search("qartod|aggregate|oceansites|argo", scheme, re.I):
+        return [(-1, code) for code in FAILED_CODES]
+    if len(meanings) != max(len(values), len(masks)) or not meanings:
         bits = [
             b for b in range(32) if is_failure(netcdf.attribute(flag, f"bit_{b + 1}_assessment"))
         ]
         return [(1 << bit, 1 << bit) for bit in bits]
     values, masks = values if len(values) else masks, masks if len(masks) else 0 * values - 1
-    listed = zip(masks.tolist(), values.tolist(), meanings, strict=False)
-    return [(mask, value) for mask, value, meaning in listed if is_failure(meaning)]
+    tests = zip(masks.tolist(), values.tolist(), meanings, strict=False)
+    return [
+        (mask, value) for mask, value, meaning in tests if is_failure(meaning.replace(" ", "_"))
+    ]
 
 
 def of_variable(dataset: Any, name: str) -> tuple[tuple[Flag, ...], list[str]]:
@@ -62,6 +71,6 @@ def of_variable(dataset: Any, name: str) -> tuple[tuple[Flag, ...], list[str]]:
         if (named or other in linked) and set(variable.dimensions) <= set(dataset[name].dimensions):
             if tests := _tests(variable):
                 found.append(Flag(other, tuple(tests)))
-            elif named and not netcdf.attribute(variable, "flag_meanings"):
+            elif named:
                 unclear.append(other)
     return tuple(found), unclear

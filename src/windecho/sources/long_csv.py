@@ -7,7 +7,7 @@ from windecho.sources.description import Description, Offer
 from windecho.sources.options import Options, complete
 from windecho.sources.piece import Piece
 from windecho.sources.site_table import SiteTable
-from windecho.sources.tabular import header
+from windecho.sources.tabular import columns, header
 from windecho.sources.tabular.blocks import Rows
 from windecho.sources.tabular.clock import Clock
 from windecho.sources.tabular.header import Header
@@ -34,7 +34,7 @@ def _header(source: Source, options: Options, sites: SiteTable | None) -> Header
         if layout := _layout(found, source.path, options):
             # A title may hold the words time and wind, but no stamps come under it.
             stamp = found.sample[layout.clock.date[0]]
-            if (any(map(str.isdigit, stamp)) or not found.rows) and layout.offers(sites):
+            if (any(map(str.isdigit, stamp)) or not found.rows) and columns.offers(layout, sites):
                 return header.with_more_rows(found, lines)
             timed = timed if timed and len(timed.titles) >= len(found.titles) else found
         widest = widest if widest and len(widest.titles) >= len(found.titles) else found
@@ -85,5 +85,5 @@ def describe(path: str | Source, options: Options) -> Description:
         rows.growing = feed
         return Pass(layout, rows, chosen, notes, feed).run(kind)
 
-    offers = layout.offers(sites, rows)
+    offers = columns.offers(layout, sites, rows)
     return Description(source.path, offers, load, tuple(titles), stations=True, tabular=True)

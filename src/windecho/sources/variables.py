@@ -58,6 +58,13 @@ class Variables:
         ]
         if mark := _IN_UNITS.get(role):
             found += [name for name, v in self._all.items() if mark in attribute(v, "units")]
+        if role == "step":
+            spans = ("hours", "hour", "h", "minutes")
+            found += [
+                d
+                for d in dimensions
+                if d in self._all and attribute(self._all[d], "units") in spans
+            ]
         found = [name for name in found if set(axes(self._all[name])) <= set(dimensions)]
         # A grid may name its centre as well as its cells.
         return next((name for name in found if axes(self._all[name])), found[0] if found else None)

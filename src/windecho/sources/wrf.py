@@ -138,15 +138,15 @@ def describe(
     if has_levels and height > 10.5 and all(offer.height != height for offer in offers):
         offers += [
             Offer(
-                f"{name} on model levels",
+                f"{name[0]} on model levels",
                 role,
                 COMMON,
                 "m/s",
                 height=height,
                 along_grid=True,
-                handle=Interpolated(name, height, path),
+                handle=Interpolated(name[0], height, path),
             )
-            for role, name in (("eastward", "U"), ("northward", "V"))
+            for role, name in WIND.items()
         ]
     piece = Piece(
         path,

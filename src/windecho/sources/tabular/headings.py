@@ -13,10 +13,11 @@ from windecho.text.tables import key
 
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 _QUALIFIER = re.compile(r"(at )?[\d.]+ ?(m|ft|min)\b(?![/ ]s).*|avg|mean|max|min|std|sd|gust", re.I)
+_SCALED = r"[ _,.]+(?:in[ _])?((?:0[.,]\d+ ?)?(?:{}))"
+_SPEED_UNITS = r"c?m[_/ ]?s(?:-?1)?|mps|km[_/ ]?hr?|km?ph|mph|knots?|kts?|kn"
+_WITHIN = re.compile(_SCALED.format(rf"{_SPEED_UNITS}|[km]wh?") + r"(?=$|[ _.])", re.I)
 _SUFFIX = re.compile(
-    r"(?:[ _,.]+(?:in[ _])?((?:0[.,]\d+ ?)?(?:c?m[_/ ]?s(?:-?1)?|mps|km[_/ ]?hr?|kts?|kn"
-    r"|[kmg]?wh?|deg(?:rees?)?|rad|h?pa|degc|%))|[ _,.]*(?:in[ _])?(kmh|km?ph|mph|knots?))$",
-    re.I,
+    _SCALED.format(r"g?wh?|deg(?:rees?)?|rad|h?pa|degc|%") + r"$|(kmh|km?ph|mph|knots?)$", re.I
 )
 # Services whose columns do not say what they hold: the columns that give each away, then the
 # description and the unit of others.
@@ -36,8 +37,8 @@ def split(heading: str) -> tuple[str, str]:
     name = " ".join([_BRACKETS.sub("", heading), *filter(_QUALIFIER.fullmatch, inside)]).strip()
     if rest := [text for text in inside if not _QUALIFIER.fullmatch(text)]:
         return name, next(filter(is_unit, rest), rest[-1])
-    if (found := _SUFFIX.search(name)) and found.start():
-        return name[: found.start()], found[1] or found[2]
+    if found := _WITHIN.search(name, 1) or _SUFFIX.search(name, 1):
+        return name[: found.start()] + name[found.end() :], found[found.lastindex or 0]
     return name, ""
 
 
@@ -60,6 +61,15 @@ def by_names(headings: list[str], names: Iterable[str]) -> list[int]:
     return [i for name in names for i, own in enumerate(keys) if own == name]
 
 
+def speed_unit_in(text: str) -> str:
+    """The unit of speed that some lines speak of, if they speak of just one."""
+    found = re.findall(
+        rf"(?:\bin|units?\W*|[(\[]) ?((?:0\.\d+ ?)?(?:{_SPEED_UNITS}))\b", text, re.I
+    )
+    found = [unit for unit in found if unit.casefold() not in ("ms", "kt")]
+    return found[0] if len(set(map(units.speed_factor, found))) == 1 else ""
+
+
 def _unit_in(legend: str) -> str:
     inside = [text.strip().removeprefix("in ") for text in _BRACKETS.findall(legend)]
     stated = re.findall(r"\(in ([^()]*)\)", legend)
@@ -67,11 +77,13 @@ def _unit_in(legend: str) -> str:
     return next(filter(is_unit, [*inside, *ends]), stated[-1] if stated else "")
 
 
-def describe(heading: str, others: list[str], unit: str = "", legend: str = "") -> Offer:
-    """A column from its heading, its cell in a row of units, and its line in a legend."""
+def describe(heading: str, keys: set[str], unit: str = "", legend: str = "") -> Offer:
+    """A column from its heading, its cell in a row of units, and its line in a legend.
+
+    `keys` are the names of all the columns, which may give the service away.
+    """
     name, own = split(heading)
     unit, remark = own or unit or _unit_in(legend), ""
-    keys = {key(split(other)[0]) for other in others}
     for signs, columns, service in _DIALECTS:
         if signs <= keys and key(name) in columns:
             usual_legend, usual = columns[key(name)]

@@ -13,8 +13,9 @@ from windecho.sources.overlaps import MOST_CONFLICTS
 from windecho.sources.piece import Piece, Sites
 from windecho.sources.tabular.blocks import Block, Rows, first_rows
 from windecho.sources.tabular.clock import BadStampError, Clock
+from windecho.sources.tabular.columns import Cells
 from windecho.sources.tabular.grid import Conflicts, Grid, Numbering
-from windecho.sources.tabular.layout import Cells, Layout
+from windecho.sources.tabular.layout import Layout
 from windecho.sources.tabular.stations import Stations
 from windecho.text import values
 
@@ -106,12 +107,15 @@ class Pass:
             cause = f"{title} {bad.value!r} {bad.cause}" if bad.value else f"{title} is missing"
             raise self.rows.error(self.stamps.first_rows[error.number], cause, bad.mend) from None
 
-    def _moments(self, zone: zones.Zone) -> tuple[list[Array], Array | None, bool]:
-        """Each stamp in UTC when it first comes and when it comes again, its run, and whether
-        all state their zones."""
+    def _moments(self, stated: str) -> tuple[zones.Zone, list[Array], Array | None, bool]:
+        """The zone; each stamp in UTC when it first comes and when it comes again; its run; and
+        whether every stamp states its own zone, which leaves the table's of no account."""
         flat, layout = _SEPARATOR.join(self.stamps.numbers).split(_SEPARATOR), self.layout
         cells = [flat[column :: len(self._timing)] for column in range(len(self._timing))]
         stamps, zoned = self._parse(layout.clock, cells[: len(layout.clock.columns)])
+        zone = zones.Zone.settle(
+            "UTC" if zoned.all() else stated, layout.options["time_zone"], self.path
+        )
         both = [np.where(zoned, stamps, moved) for moved in zone.to_utc(stamps)]
         if (np.diff(stamps).astype(int) < 0).sum() > len(stamps) / 2:
             both.reverse()  # the newest row comes first
@@ -122,7 +126,7 @@ class Pass:
         elif layout.step is not None:
             hours = np.array([values.number(cell, ".,") for cell in cells[-1]])
             runs, both = both[0], [both[0] + (3600 * hours).astype("m8[s]")] * 2
-        return both, runs, bool(zoned.all())
+        return zone, both, runs, bool(zoned.all())
 
     def _judge(self, role: str, found: Conflicts, times: Array, naive: bool) -> None:
         if not len(found.rows):
@@ -159,8 +163,7 @@ class Pass:
                 )
 
     def _piece(self, kind: str, sites: Sites, columns: Array, stated: str) -> Piece:
-        zone = zones.Zone.settle(stated, self.layout.options["time_zone"], self.path)
-        both, runs, zoned = self._moments(zone)
+        zone, both, runs, zoned = self._moments(stated)
         again = np.zeros(len(self.stamps), bool)
         for grid in self.grids.values():
             again[grid.repeated_stamps()] = True

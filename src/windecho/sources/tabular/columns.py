@@ -1,0 +1,142 @@
+"""What the columns of a table offer."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+
+from windecho.errors import listing
+from windecho.sources import flags
+from windecho.sources.description import COMMON, Offer, of_interest
+from windecho.sources.site_table import SiteTable
+from windecho.sources.tabular import headings
+from windecho.sources.tabular.blocks import Rows
+from windecho.sources.tabular.layout import Layout
+from windecho.text import values
+from windecho.text.tables import key
+
+_PRESSURE_LEVELS = ("pressurelevel", "isobaricinhpa", "plev")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Where an offer's values are."""
+
+    columns: tuple[int, ...]
+    sites: tuple[str, ...] = ()  # of each column, if there is one column a site
+    where: tuple[tuple[int, str], ...] = ()  # only the rows with these cells in these columns
+    flag: int | None = None
+
+
+def _describe(layout: Layout, column: int, title: str | None = None) -> Offer:
+    above = [row[column] for row in layout.header.above] or [""]
+    unit = next(filter(headings.is_unit, above), above[0]).strip("-")
+    legend = layout.preamble.legend.get(layout.titles[column], above[-1] if len(above) > 1 else "")
+    offer = headings.describe(title or layout.titles[column], layout.keys, unit, legend)
+    if offer.quantity not in ("speed", "eastward", "northward"):
+        return offer
+    for level in layout.among(_PRESSURE_LEVELS):
+        offer = replace(offer, objection=f"on levels ({layout.titles[level]})", aloft=True)
+    beside = {row[i] for i in layout.among(("unit", "units")) for row in layout.header.rows} - {""}
+    if len(beside) > 1 and not offer.unit:
+        return replace(offer, fault=f"is in several units ({listing(sorted(beside))})")
+    told = headings.speed_unit_in("\n".join(layout.header.preamble))
+    return replace(offer, unit=offer.unit or next(iter(beside), told))
+
+
+def _flagged(layout: Layout, offer: Offer) -> Offer:
+    names, own = [headings.split(title)[0] for title in layout.titles], offer.handle.columns[0]
+    found = [i for i, name in enumerate(names) if flags.belongs_to(name, names[own])]
+    if not (found := found or (layout.among(flags.GENERAL_NAMES) if offer.quantity else [])):
+        return offer
+    handle = replace(offer.handle, flag=found[0])
+    return replace(offer, handle=handle, flags=(layout.titles[found[0]],))
+
+
+def _by_site(layout: Layout, sites: SiteTable) -> list[Offer]:
+    """One column a site, headed by its name alone or with that of a quantity."""
+    groups: dict[tuple[str, str], list[tuple[int, str]]] = {}
+    for column in sorted(set(range(len(layout.titles))) - layout.taken):
+        name, unit = headings.split(layout.titles[column])
+        whole = sites.row_of(layout.titles[column]) is not None
+        site, rest = (layout.titles[column], "") if whole else sites.within(name)
+        if site:
+            groups.setdefault((rest, "" if whole else unit), []).append((column, site))
+    offers, used = [], {column for members in groups.values() for column, _ in members}
+    left = [t for c, t in enumerate(layout.titles) if t and c not in used | layout.taken]
+    remark = f"Columns that name no site of {sites.source} were left out: {listing(left)}."
+    for (rest, unit), members in groups.items():
+        title = rest or os.path.basename(layout.path).partition(".")[0]
+        offer = _describe(layout, members[0][0], f"{title} ({unit})" if unit else title)
+        covariate = key(title) in map(key, layout.options["covariates"])
+        if not rest and not covariate and (not offer.quantity or key(title) == "wind"):
+            # Nothing says what the values are, so they are what the study is of.
+            target = "power" if layout.options["target"] == "power" else "speed"
+            offer = replace(offer, quantity=target, rank=COMMON, objection="")
+        name = offer.name if rest else "a column for each site"
+        offer = replace(offer, remark=remark) if left and not rest else offer
+        columns, names = zip(*members, strict=True)
+        offers.append(replace(offer, name=name, aliases=(title,), handle=Cells(columns, names)))
+    return offers
+
+
+def _splits(layout: Layout, rows: Rows, column: int) -> tuple[list[str], bool]:
+    """The distinct cells of `column`, and whether any site has several of them."""
+    by = [
+        c
+        for c in ((layout.site,) if layout.site is not None else (layout.lon, layout.lat))
+        if c is not None
+    ]
+    pairs: set[tuple[str, ...]] = set()
+    for block in rows.blocks([layout.clock.date[0], column, *by]):
+        pairs.update(zip(*block.distinct((column, *by))[1], strict=True))
+    found = sorted({pair[0] for pair in pairs} - {""})
+    return found, len({pair[1:] for pair in pairs}) < len(pairs)
+
+
+def _by_height(layout: Layout, offers: list[Offer], rows: Rows, column: int) -> list[Offer]:
+    cells, several = _splits(layout, rows, column)
+    factor = 0.3048 if headings.split(layout.titles[column])[1] in ("ft", "feet") else 1
+    numbers = {cell: re.sub(r" ?m$", "", cell) for cell in cells}
+    heights = {
+        c: factor * values.number(n, ".,") for c, n in numbers.items() if values.is_number(n)
+    }
+    if several:
+        return [
+            replace(
+                o,
+                height=height,
+                handle=replace(o.handle, where=(*o.handle.where, (column, cell))),
+            )
+            for o in offers
+            for cell, height in heights.items()
+        ]
+    if len(set(heights.values())) == 1 and 0 < min(heights.values()) <= 300:
+        return [replace(o, height=o.height or min(heights.values())) for o in offers]
+    remark = f"The column {layout.titles[column]} was not taken for one height of the wind."
+    return [replace(o, remark=o.remark or remark) if not o.height else o for o in offers]
+
+
+def offers(layout: Layout, sites: SiteTable | None, rows: Rows | None = None) -> list[Offer]:
+    """Without `rows` the header alone speaks, as it does while a header is being sought."""
+    unnamed = sites and layout.site is None and layout.lat is None
+    wide = of_interest(_by_site(layout, sites), layout.options) if sites and unnamed else []
+    if any(len(offer.handle.sites) > 1 for offer in wide):
+        return wide
+    free = [c for c in range(len(layout.titles)) if c not in layout.taken and layout.titles[c]]
+    found = [replace(_describe(layout, c), handle=Cells((c,))) for c in free]
+    found = [_flagged(layout, offer) for offer in of_interest(found, layout.options)]
+    if layout.parameter is not None:
+        value = layout.among(("value",))[0]
+        sampled = dict.fromkeys(row[layout.parameter] for row in layout.header.rows)
+        units = {
+            row[layout.parameter]: row[column]
+            for column in layout.among(("unit", "units"))[:1]
+            for row in layout.header.rows
+        }
+        for name in _splits(layout, rows, layout.parameter)[0] if rows else sampled:
+            offer = headings.describe(name, set(), units.get(name, ""))
+            found.append(replace(offer, handle=Cells((value,), where=((layout.parameter, name),))))
+    found = of_interest(found, layout.options)
+    if rows and found and layout.height is not None:
+        return _by_height(layout, found, rows, layout.height)
+    return found or wide
