@@ -7,6 +7,7 @@ dependencies:
   - basemap-data >=2,<3
   - cftime >=1.6
   - jinja2 >=3.1
+  - jsonschema >=4.20
   - matplotlib-base >=3.9
   - netcdf4 >=1.7
   - numba >=0.61

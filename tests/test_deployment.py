@@ -16,6 +16,7 @@ from windecho.arrays import thread_count
 from windecho.flow import fingerprints, launch
 from windecho.flow.plan import Plan
 from windecho.locations import PACKAGE, ROOT
+from windecho.methods import REGISTRY, module_of
 from windecho.sources import patterns
 
 SLURM = launch.PROFILES / "slurm"
@@ -162,12 +163,17 @@ def conda_packages(name):
 
 
 def test_the_conda_environments_have_the_packages_bounds_and_only_one_has_r():
-    outside = ("snakemake", "jsonschema", "psutil", "pygments", "rich", "threadpoolctl")
+    outside = ("snakemake", "psutil", "pygments", "rich", "threadpoolctl")
     wanted = {package.casefold() for package in REQUIRED if not package.startswith(outside)}
     plain, with_r = conda_packages("environment.yaml"), conda_packages("environment-r.yaml")
     assert wanted <= {re.sub("-base|^python-", "", package) for package in plain}
     assert plain < with_r and "r-base>=4.2" in with_r
     assert not [package for package in plain if package.startswith(("r-", "rpy2"))]
+    jobs = [f"windecho.stages.{path.stem}" for path in PACKAGE.glob("stages/*.py")]
+    for source in fingerprints.reached(
+        "windecho.flow.job", *jobs, *map(module_of, REGISTRY)
+    ).values():
+        assert not re.search(rf"(?m)^ *(import|from) ({'|'.join(outside)})", source.read_text())
     rules = ROOT / "workflow" / "rules"
     assert [p.name for p in rules.iterdir() if "environment-r" in p.read_text()] == ["spatial.smk"]
 

@@ -104,6 +104,8 @@ def test_results_of_an_earlier_config_are_marked_and_then_moved_aside(tmp_path):
     (results / "work" / "results.json").unlink()
 
     second = config.merge(first, {"methods": ["persistence"]})
+    snakemake(tmp_path, second, "--", "all", "results/t/absent.txt", fails=True)
+    assert (results / "model.nc").exists() and not (results / "earlier").exists()
     assert "OUTDATED.txt" in snakemake(tmp_path, second, "--", "ingest")
     listed = (results / "OUTDATED.txt").read_text().split()
     assert {"model.nc", "forecasts/persistence.nc"} <= set(listed)
@@ -127,6 +129,7 @@ def test_a_model_is_kept_when_it_is_replaced_and_stays_while_its_config_does(tmp
             model.unlink(missing_ok=True)
             model.write_text(writes)
             os.utime(model, (len(writes), len(writes)))
+        results.release_model()
         results.settle({str(path) for path in current}, whole=True, is_ours=Path.exists)
         return model.read_text(), [path.read_text() for path in tmp_path.glob("earlier/*/*")]
 

@@ -52,7 +52,8 @@ class Results:
             except OSError:
                 shutil.copy2(model, self._spare)
 
-    def _release_model(self) -> None:
+    def release_model(self) -> None:
+        """Drop the spare, unless the run has replaced or removed the model."""
         if not self._spare:
             return
         model, spare = self._folder / MODEL, self._spare
@@ -70,7 +71,6 @@ class Results:
         Only a `whole` run shows that this config has no use for the others. Files that no rule
         wrote are the user's own, and stay.
         """
-        self._release_model()
         ledger, old = {}, []
         for name in self._present():
             if str(self._folder / name) in current or self._ledger.get(name) == self._digest:

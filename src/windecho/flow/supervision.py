@@ -29,8 +29,10 @@ def _prepare_slurm(settings: Any, folder: Path) -> None:
 
 
 def _settle(results: Results, workflow: Any, everything: Any) -> None:
-    if (dag := workflow.dag) is None:
+    # Until it has a scheduler, Snakemake has not judged which files are current.
+    if workflow.scheduler is None:
         return
+    dag = workflow.dag
     done = [job for job in dag.jobs if dag.finished(job) or not dag.needrun(job)]
     current = {str(path) for job in done for path in job.output}
     log.debug(Ended(frozenset(Path(path).absolute() for path in current)))
@@ -63,6 +65,7 @@ def _run(plan: Plan, workflow: Any, folder: Path, everything: Any, executor: Any
     try:
         yield
     finally:
+        results.release_model()
         _settle(results, workflow, everything)
         # The marker of the jobs goes if they have all gone, and otherwise waits for the next run.
         with suppress(InputError):
