@@ -22,6 +22,7 @@ dependencies:
   - scipy >=1.15
   - shapely >=2
   - statsmodels >=0.14
+  - threadpoolctl >=3.5
   - xarray >=2025.1
   - zarr >=3
   - r-base >=4.2

@@ -163,7 +163,7 @@ def conda_packages(name):
 
 
 def test_the_conda_environments_have_the_packages_bounds_and_only_one_has_r():
-    outside = ("snakemake", "psutil", "pygments", "rich", "threadpoolctl")
+    outside = ("snakemake", "psutil", "pygments", "rich")
     wanted = {package.casefold() for package in REQUIRED if not package.startswith(outside)}
     plain, with_r = conda_packages("environment.yaml"), conda_packages("environment-r.yaml")
     assert wanted <= {re.sub("-base|^python-", "", package) for package in plain}
