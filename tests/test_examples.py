@@ -13,10 +13,16 @@ import windecho
 from tests.support import QUICK, series, snakemake, table, write_wrf
 from windecho import cli, config
 from windecho.locations import ROOT
+from windecho.methods import METHODS
 
 HOURS, HOUR = 1440, np.timedelta64(1, "h")
 TIMES = np.datetime64("2020-01-01T00", "s") + HOUR * np.arange(HOURS)
-SMALL = QUICK | {"site_net": {"members": 2, "width": 16}, "output": {"forecasts": ["blend"]}}
+SMALL = QUICK | {
+    "methods": ["s-esn-plus", "site-net", "blend", "var"],
+    "knots": {"spacing": 0},
+    "site_net": {"members": 2, "width": 16},
+    "output": {"forecasts": ["blend"]},
+}
 
 
 def example(page, folder, **changes):
@@ -164,7 +170,7 @@ def farm(tmp_path_factory):
     export.to_csv(folder / "scada" / "a.csv.gz", index=False)
     places = "".join(f"T{k},48.4{k},5.5{k * k},2050\n" for k in range(3))
     (folder / "assets.csv").write_text("name,latitude,longitude,rated_power\n" + places)
-    return folder, export, example("measured-power.md", folder, knots={"spacing": 0})
+    return folder, export, example("measured-power.md", folder, methods=[*METHODS])
 
 
 def test_a_study_of_power_speaks_of_power(farm):

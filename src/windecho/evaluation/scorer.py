@@ -91,9 +91,10 @@ def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -
     offsets = calibrate(forecast, block, np.r_[probabilities, MEMBERS])
     leads = range(1, len(offsets) + 1)
     sums = [_score_lead(forecast, block, h, offsets[h - 1], probabilities, knots) for h in leads]
-    capacity = {} if block.trend.capacity is None else {"capacity": ("site", block.trend.capacity)}
-    return xr.concat(sums, "lead").assign_coords(
-        **capacity,
+    whole = xr.concat(sums, "lead")
+    if block.trend.capacity is not None:
+        whole = whole.assign_coords(capacity=("site", block.trend.capacity))
+    return whole.assign_coords(
         lead=leads,
         site=block.sites,
         is_knot=("site", knots),

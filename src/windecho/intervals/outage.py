@@ -35,8 +35,8 @@ def widening(block: Block, point: Array, scene: Scene | None) -> Array:
     rows = slice(max(0, split.validation.stop - MOST_ROWS), split.validation.stop)
     before, during = scene.stand_ins(block.sites, rows) if scene else (0, 0)
     start, now = block.residuals[rows] - before, block.residuals[rows] - during
-    missed = [_mean(np.square(now[age:] - np.float32(FADE**age) * start[:-age])) for age in AGES]
-    missed, errors, factors = np.maximum.accumulate(missed), [], []
+    squares = [_mean(np.square(now[age:] - np.float32(FADE**age) * start[:-age])) for age in AGES]
+    missed, errors, factors = np.maximum.accumulate(squares), [], []
     for lead, forecasts in enumerate(point, 1):
         origins, targets = split.scored(split.validation, lead)
         persists = np.clip(_mean(now[lead:] * now[:-lead]) / _mean(np.square(now)), 0, 1)
