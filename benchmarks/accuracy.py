@@ -15,6 +15,7 @@ import pandas as pd
 from benchmarks import rival
 from benchmarks.measure import Row, timed
 from windecho import config
+from windecho.arrays import thread_count
 from windecho.files import read_csv, write_csv
 from windecho.flow.launch import snakemake_command
 from windecho.locations import ROOT
@@ -100,7 +101,16 @@ def settings_of(name: str) -> config.Settings:
 
 def _case(name: str) -> list[Row]:
     case, results = CASES[name], FOLDER / "results" / name
-    options = ["--directory", str(FOLDER), "--quiet", "all", "--", "scores"]
+    options = [
+        "--directory",
+        str(FOLDER),
+        "--cores",
+        str(thread_count()),
+        "--quiet",
+        "all",
+        "--",
+        "scores",
+    ]
     command = snakemake_command(settings_of(name), FOLDER, options)
     seconds, found = timed(lambda: subprocess.run(command, check=True)), []
     peer_seconds = timed(lambda: found.append(rival.scores(results, case.leads)))

@@ -7,6 +7,7 @@ from windecho.evaluation.forecast import Block, Forecast
 
 SHAPE_AT = np.r_[0.0005, 0.001, 0.0025, np.arange(1, 200) / 200, 0.9975, 0.999, 0.9995]
 SHAPE_STEPS = 2000  # of a site's own errors, that count as much as the shape of all sites'
+BIAS_STEPS = 4000  # the mean error of a shorter period is mostly its weather's, and will not last
 
 
 def interval_quantiles(levels: list[float]) -> Array:
@@ -38,6 +39,11 @@ def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:
         if forecast.shape is not None:
             shared = np.interp(probabilities, SHAPE_AT, forecast.shape[index])[:, None]
             own += SHAPE_STEPS / (SHAPE_STEPS + np.isfinite(errors).sum(axis=0)) * (shared - own)
+            own -= (
+                BIAS_STEPS
+                / (BIAS_STEPS + len(errors))
+                * np.trapezoid(forecast.shape[index], SHAPE_AT)
+            )
         offsets.append(own)
     return np.array(offsets)
 
