@@ -1,5 +1,6 @@
 """Whether the numbers that were read can be in the unit that they were taken to be in."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,7 +12,7 @@ from windecho.sources.units import FASTEST
 
 # Mean speeds in m/s. The windiest seas have some 12 at 10 m; a storm can have any for a day.
 HIGHEST_MEAN, HIGHEST_UNSTATED_MEAN, LOWEST_MEAN = 14.0, 10.5, 0.4
-FEWEST = 24
+FEWEST, MANY = 24, 20  # values in a file, and files
 _MEND = "set input.units if they are in km/h, knots, mph or 0.1 m/s"
 
 
@@ -45,12 +46,16 @@ def _direction(seen: Array) -> str:
 
 def judge(conversions: Iterable[Conversion], notes: Notes, feed: bool) -> None:
     """Refuses what cannot be, and warns of what is unlikely, in the values read so far."""
-    doubts: dict[str, list[str]] = {}
+    doubts: dict[tuple[str, str], list[Conversion]] = {}
+    judged: Counter[str] = Counter()
     for found in conversions:
         if len(seen := np.concatenate([np.empty(0), *found.seen])) >= FEWEST:
+            judged[found.offer.name] += 1
             doubt = _direction(seen) if found.role == "direction" else _speed(found, seen, feed)
             if doubt:
-                doubts.setdefault(f"{found.offer.name}\n{doubt}", []).append(found.path)
-    for text, paths in doubts.items():
-        name, doubt = text.split("\n")
-        notes.add(f"The values of {name} in {listing(paths, 3)} {doubt}.")
+                doubts.setdefault((found.offer.name, doubt), []).append(found)
+    for (name, doubt), files in doubts.items():
+        # Among many short files that state their unit, a few are sure to hold a storm or a calm.
+        weather = all(found.role != "direction" and not found.assumed for found in files)
+        if not (weather and judged[name] > MANY and len(files) < judged[name] / 4):
+            notes.add(f"The values of {name} in {listing((f.path for f in files), 3)} {doubt}.")
