@@ -22,7 +22,7 @@ class LogHandler(LogHandlerBase):
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            self.watcher.from_snakemake(record, DefaultFormatter().format(record))
+            self.watcher.from_snakemake(record, DefaultFormatter(set()).format(record))
         except Exception:
             self.handleError(record)
 
