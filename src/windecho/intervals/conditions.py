@@ -6,6 +6,7 @@ One regression serves all sites, so that a short record is enough for it.
 import numpy as np
 
 from windecho.arrays import Array, cut
+from windecho.disk.kernels import kernel
 from windecho.evaluation.forecast import Block
 from windecho.inputs.features import clock
 from windecho.inputs.scene import Scene
@@ -14,15 +15,18 @@ MEMORIES = (2, 6, 48)
 MOST_ROWS, PENALTY = 100_000, 200.0
 
 
-def trailing_sums(values: Array, lengths: tuple[int, ...]) -> list[Array]:
-    """For each length, the sum of that many rows up to each row, or of all before it."""
-    running, sums = np.cumsum(values, axis=0, dtype=float), []
-    for length in lengths:
-        out = np.empty(values.shape, np.float32)
-        out[:length] = running[:length]
-        np.subtract(running[length:], running[:-length], out=out[length:], casting="same_kind")
-        sums.append(out)
-    return sums
+@kernel(nogil=True)
+def trailing(values: Array, length: int) -> tuple[Array, Array]:
+    """The sum and the count (row, site) of the values that are there in the last `length` rows."""
+    sums, counts = np.empty(values.shape, np.float32), np.empty(values.shape, np.float32)
+    total, count = np.zeros(values.shape[1]), np.zeros(values.shape[1], np.float32)
+    for row in range(len(values)):
+        for site in range(values.shape[1]):
+            new, old = values[row, site], values[row - length, site] if row >= length else np.nan
+            total[site] += (new if new == new else 0.0) - (old if old == old else 0.0)
+            count[site] += int(new == new) - int(old == old)
+            sums[row, site], counts[row, site] = total[site], count[site]
+    return sums, counts
 
 
 def usual_change(block: Block) -> Array:
@@ -42,8 +46,7 @@ class Conditions:
             # A gap is no calm: it is as changeable as the region, and no less than usual.
             sizes = np.where(missing, np.fmax(scene.changeable[rows][1:] / usual, 1), sizes)
         last = scene.bridged(block.residuals, block.sites)[cut(origins)]
-        recent = zip(trailing_sums(sizes, MEMORIES), MEMORIES, strict=True)
-        self._shared = [np.log(sums[reach - 1 :] / length + 0.3) for sums, length in recent]
+        self._shared = [np.log(trailing(sizes, n)[0][reach - 1 :] / n + 0.3) for n in MEMORIES]
         self._shared += [np.log(usual)[None], *clock(block, origins, False)[..., None]]
         self._block, self._point, self._last = block, point, last
 
@@ -64,7 +67,11 @@ class Conditions:
 
     def size(self, index: int, coefficients: Array) -> Array:
         terms = zip(coefficients, self.of_lead(index), strict=True)
-        return np.exp(sum(coefficient * feature for coefficient, feature in terms))
+        # The narrow features are summed first, while their sum is still narrow.
+        total = np.zeros((1, 1), np.float32)
+        for coefficient, feature in sorted(terms, key=lambda term: (term[1].size, term[1].shape)):
+            total = np.add(total, coefficient * feature, out=total if total.shape == self._last.shape else None)
+        return np.exp(total, out=total)
 
 
 def fit(features: Array, sizes: Array) -> Array:

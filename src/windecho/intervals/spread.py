@@ -37,10 +37,8 @@ def _recent(ratios: Array, lead: int, memory: int, usual: Array) -> Array:
     """
     known = np.full(ratios.shape, np.nan, np.float32)
     known[lead:] = np.minimum(ratios[: max(len(ratios) - lead, 0)], LARGEST_RATIO * usual)
-    there, lengths = np.isfinite(known), (memory // 7, memory)
-    sums = conditions.trailing_sums(np.where(there, known, 0), lengths)
-    counts = conditions.trailing_sums(there[:, :1] if there[lead:].all() else there, lengths)
-    return (sum(sums) + PRIOR_STEPS * usual) / (sum(counts) + PRIOR_STEPS)
+    (sums, counts), (more, longer) = (conditions.trailing(known, n) for n in (memory // 7, memory))
+    return (sums + more + PRIOR_STEPS * usual) / (counts + longer + PRIOR_STEPS)
 
 
 @dataclass(frozen=True)

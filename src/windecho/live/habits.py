@@ -7,7 +7,7 @@ import xarray as xr
 
 from windecho.arrays import Array
 from windecho.evaluation.forecast import Block
-from windecho.intervals.conditions import trailing_sums
+from windecho.intervals.conditions import trailing
 from windecho.trend import Trend
 
 SPELL = 48  # steps
@@ -23,8 +23,7 @@ def runs(values: Array) -> Array:
 
 def habits(block: Block) -> dict[str, tuple]:
     values = block.speed[: block.split.validation.stop]
-    there = np.isfinite(values)
-    (sums,), (counts,) = (trailing_sums(v, (SPELL,)) for v in (np.nan_to_num(values), there))
+    sums, counts = trailing(np.ascontiguousarray(values), SPELL)
     spells = np.where(counts >= SPELL / 2, sums / np.maximum(counts, 1), np.nan)
     found = (
         np.nanmean(values, axis=0),
