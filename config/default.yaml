@@ -113,7 +113,7 @@ plus: # s-esn-plus. A null takes the value under `esn`; it is searched anew
 
 site_net:
   members: auto # up to 6 for a small record, and 1 for more than 256 sites
-  width: 64 # units in each of the three layers
+  width: auto # units in each of the three layers: 64, and 48 for more than 256 sites
   passes: 6 # over the rows, at the most; a small record gets more
   rows: 1000000 # of site and time; a larger record is sampled
 

@@ -101,3 +101,33 @@ rule intervals:
         options=lambda w: plan.method_options(w.method),
     script:
         "../scripts/run_stage.py"
+
+
+if plan.scored_together:
+
+    rule score_blend:
+        """Score the blend and its parts on a batch of sites, so that each part forecasts once."""
+        input:
+            **methods.get("blend").joint_files(plan),
+            wind=plan.result("wind.nc"),
+            trend=plan.work("trend.nc"),
+            knots=plan.work("knots.nc"),
+        output:
+            sums=[plan.work(f"{method}/sums_{{batch}}.nc") for method in plan.scored_together],
+        log:
+            plan.log("score_blend_{batch}"),
+        benchmark:
+            plan.benchmark("score_blend_{batch}")
+        conda:
+            "../../envs/environment.yaml"
+        threads: plan.threads("sites")
+        resources:
+            **plan.resources("score", "blend"),
+        params:
+            stage=plan.stage("score_blend", *plan.code("blend")),
+            names=plan.scored_together,
+            options=plan.method_options("blend"),
+            levels=settings["calibration"]["levels"],
+            batches=settings["jobs"]["sites"],
+        script:
+            "../scripts/run_stage.py"

@@ -171,7 +171,7 @@ properties:
     <<: *section
     properties:
       members: *auto_count
-      width: {type: integer, minimum: 4, maximum: 1024}
+      width: {anyOf: [{type: integer, minimum: 4, maximum: 1024}, *auto]}
       passes: *count
       rows: {type: integer, minimum: 10000}
   search:

@@ -25,6 +25,8 @@ class Layout:
         self.methods: list[str] = settings["methods"]
         tuned = {self.tuned_as(method) for method in self.methods}
         self.searched = [method for method in SECTIONS if method in tuned]
+        groups = ([m, *methods.get(m).scored_with(settings)] for m in self.methods)
+        self.scored_together = [m for group in groups if len(group) > 1 for m in group]
         self.of_wind = settings["input"]["target"] == "wind"
 
     def tuned_as(self, method: str) -> str:

@@ -70,7 +70,9 @@ class Conditions:
         # The narrow features are summed first, while their sum is still narrow.
         total = np.zeros((1, 1), np.float32)
         for coefficient, feature in sorted(terms, key=lambda term: (term[1].size, term[1].shape)):
-            total = np.add(total, coefficient * feature, out=total if total.shape == self._last.shape else None)
+            total = np.add(
+                total, coefficient * feature, out=total if total.shape == self._last.shape else None
+            )
         return np.exp(total, out=total)
 
 

@@ -11,6 +11,17 @@ if TYPE_CHECKING:
     from windecho.evaluation.forecast import Forecaster
     from windecho.flow.estimates import Estimates
     from windecho.flow.layout import Layout
+    from windecho.inputs.known import Inputs
+
+
+def with_spread(points: Forecaster, inputs: Inputs, intervals: str | None) -> Forecaster:
+    from windecho.files import read_netcdf
+    from windecho.intervals.spread import Spread
+
+    if intervals is None:
+        return points
+    spread = Spread.from_dataset(read_netcdf(intervals))
+    return lambda block: spread(points(block), block, inputs)
 
 
 class Adaptive(Method):
@@ -28,17 +39,11 @@ class Adaptive(Method):
         return files
 
     def forecaster(self, **arguments: Any) -> Forecaster:
-        from windecho.files import read_netcdf
         from windecho.inputs.known import Inputs
-        from windecho.intervals.spread import Spread
 
         inputs = Inputs.load(arguments.pop("scene"), arguments.pop("weather", None))
         intervals = arguments.pop("intervals", None)
-        points = self.points(inputs, **arguments)
-        if intervals is None:
-            return points
-        spread = Spread.from_dataset(read_netcdf(intervals))
-        return lambda block: spread(points(block), block, inputs)
+        return with_spread(self.points(inputs, **arguments), inputs, intervals)
 
     def scoring(self, estimates: Estimates) -> Need:
         weather = 8 * estimates.has_weather * (estimates.settings["leads"] + 4)

@@ -59,6 +59,10 @@ class Method:
         """Its forecasts without a spread, from its `point_files` and `options`."""
         return self.forecaster(**arguments)
 
+    def scored_with(self, settings: Settings) -> list[str]:
+        """Methods whose forecasts its own are made of, so that one job can score them all."""
+        return []
+
     def code(self, settings: Settings) -> list[str]:
         """The methods whose code its forecasts run."""
         return [self.name]

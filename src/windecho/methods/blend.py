@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 USUAL_PARTS = ["s-esn-plus", "site-net", "eof-esn"]
 
 
-def _mixed(shares: xr.DataArray, part: Callable[[str], Forecaster]) -> Forecaster:
+def mixed(shares: xr.DataArray, part: Callable[[str], Forecaster]) -> Forecaster:
     from windecho.evaluation.forecast import Forecast
     from windecho.stored.nesting import nest
 
@@ -60,6 +60,9 @@ class Blend(Adaptive):
         each = (prefixed(name, ask(methods.get(name))) for name in self.parts(settings))
         return {name: value for named in each for name, value in named.items()}
 
+    def scored_with(self, settings: Settings) -> list[str]:
+        return self.parts(settings)
+
     def code(self, settings: Settings) -> list[str]:
         return [self.name, *self.parts(settings)]
 
@@ -76,12 +79,16 @@ class Blend(Adaptive):
         from windecho.files import read_netcdf
 
         shares = read_netcdf(arguments["shares"]).share
-        return _mixed(
+        return mixed(
             shares, lambda name: methods.get(name).points(inputs, **under(name, arguments))
         )
 
+    def joint_files(self, layout: Layout) -> Files:
+        """Its `files`, and those that its parts need to be scored beside it."""
+        return self.files(layout) | self._of_parts(layout.settings, lambda part: part.files(layout))
+
     def pointing(self, estimates: Estimates) -> Need:
-        needs = (methods.get(name).pointing(estimates) for name in self.parts_kept(estimates))
+        needs = (methods.get(name).pointing(estimates) for name in self.parts(estimates.settings))
         return reduce(Need.__add__, needs, Need())
 
     def parts_kept(self, estimates: Estimates) -> list[str]:
@@ -130,7 +137,7 @@ class Blend(Adaptive):
 
     def live(self, stored: xr.Dataset, present: Present) -> Forecaster:
         parts = self._stored(stored)
-        return _mixed(stored.share, lambda name: methods.get(name).live(parts[name], present))
+        return mixed(stored.share, lambda name: methods.get(name).live(parts[name], present))
 
 
 METHOD = Blend()

@@ -41,7 +41,7 @@ class SiteNetwork(Adaptive):
         settings = estimates.settings
         weather = estimates.has_weather * (settings["leads"] + 22)
         features = 70 + 14 * len(settings["input"]["covariates"]) + weather
-        width = settings[self.section]["width"]
+        width = 64 if (given := settings[self.section]["width"]) == "auto" else given
         return features, 4 * (features + 2 * width + settings["leads"]) * width
 
     def jobs(self, estimates: Estimates) -> dict[str, Callable[[], Need]]:

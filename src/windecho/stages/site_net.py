@@ -34,6 +34,7 @@ def run(
     small = count <= ALL_SITES_UP_TO
     sites = spread_evenly(count, count if small else SAMPLED_SITES)
     share = min(1, settings["rows"] / len(sites) / split.validation.stop)
+    width = (64 if small else 48) if settings["width"] == "auto" else settings["width"]
     size, members = share * len(sites) * split.validation.stop, settings["members"]
     if members == "auto":
         # On a large grid the forecasts, not the training, set the cost.
@@ -53,7 +54,7 @@ def run(
         features = rows.features[np.ix_(chosen, guided | (rows.groups != WEATHER))]
         changes = np.where(rows.guided | (not guided), rows.changes, np.nan)[chosen]
         start = before or Ensemble.start(
-            features, changes, count if small else 1, members, settings["width"], seed
+            features, changes, count if small else 1, members, width, seed
         )
         passes = max(1, settings["passes"] // 2) if before else settings["passes"]
         places = rows.sites[chosen] * small
@@ -65,7 +66,7 @@ def run(
         assert plain is not None
         fitted[name] = SiteNet(plain, guided).to_dataset()
     choice = (
-        f"{members} member{'s' * (members > 1)} of {settings['width']} units a layer, on "
+        f"{members} member{'s' * (members > 1)} of {width} units a layer, on "
         f"{len(rows.groups)} features; trained on about {size:,.0f} rows from {len(sites)} sites"
     )
     write_netcdf(nest(fitted).assign_attrs(study.label, choice=choice), networks)
