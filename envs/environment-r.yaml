@@ -6,25 +6,25 @@ channels:
 dependencies:
   - python >=3.11
   - basemap-data >=2,<3
-  - cftime >=1.6
+  - cftime >=1.6.4
   - jinja2 >=3.1
   - jsonschema >=4.20
   - matplotlib-base >=3.9
-  - netcdf4 >=1.7
-  - numba >=0.61
-  - numpy >=2
-  - pandas >=2.2
+  - netcdf4 >=1.7.1
+  - numba >=0.64
+  - numpy >=2.4.5
+  - pandas >=2.3.3
   - plotly >=6
   - pyarrow >=16
   - pyproj >=3.6
   - python-eccodes >=2.39
-  - pyyaml >=6
-  - scipy >=1.15
-  - shapely >=2
-  - statsmodels >=0.14
+  - pyyaml >=6.0.3
+  - scipy >=1.15.3
+  - shapely >=2.0.4
+  - statsmodels >=0.14.2
   - threadpoolctl >=3.5
-  - xarray >=2025.1
-  - zarr >=3
+  - xarray >=2025.1.2
+  - zarr >=3.0.8
   - r-base >=4.2
   - rpy2 >=3.5.17
   - r-ellipse
