@@ -11,15 +11,24 @@ import pandas as pd
 from benchmarks.measure import PAPER_KNOTS, PAPER_SITES, Row, timed
 from windecho import config
 from windecho.files import read_json
+from windecho.flow.estimates import Estimates, Size
 from windecho.flow.launch import snakemake_command
 from windecho.locations import ROOT
 from windecho.methods import METHODS
+from windecho.methods.s_esn_plus import SEsnPlus
 from windecho.text.yaml_files import read_yaml
 
 GB_A_SITE = 52 / PAPER_SITES
 
 
-def _settings(sites: int) -> config.Settings:
+def components_for(members: int) -> int:
+    """How many components S-ESN-plus forecasts by default at the paper's size."""
+    given = {"name": "x", "input": {"files": ["x"]}, "esn": {"members": members}}
+    size = Size(PAPER_SITES, PAPER_KNOTS, 35_040, 17_520, 17_520)
+    return SEsnPlus().components(Estimates(size, config.resolve(given))) or PAPER_KNOTS
+
+
+def settings_for(sites: int) -> config.Settings:
     share = sites / PAPER_SITES
     changes = {
         "name": "scale",
@@ -33,7 +42,11 @@ def _settings(sites: int) -> config.Settings:
             "windy_separation": 0,
             "most": round(share * PAPER_KNOTS),
         },
-        "spatial": {"engine": "native", "mixture": None, "components": 42},
+        "spatial": {"engine": "native", "mixture": None, "components": 42, "max_sites": 900},
+        # The 4 members stand for the paper's 100, and forecast as many components as those would.
+        "plus": {"components": round(share * components_for(100))},
+        "eof": {"standardise": False},
+        "model": {"write": False},
         "esn": {"members": 4},
         "lorenz": {"enabled": False},
         "output": {"published": False},
@@ -64,7 +77,7 @@ def run(sites: int = PAPER_SITES) -> list[Row]:
             f"This benchmark needs {needed:.0f} GB under results/, and {free:.0f} GB are free."
         )
     with TemporaryDirectory(dir="results") as scratch:
-        command = snakemake_command(_settings(sites), Path(scratch), ["--directory", scratch])
+        command = snakemake_command(settings_for(sites), Path(scratch), ["--directory", scratch])
         seconds = timed(lambda: subprocess.run(command, check=True))
         study = Path(scratch, "results", "scale")
         size = read_json(study / "work" / "size.json")["size"]

@@ -39,11 +39,10 @@ def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:
         if forecast.shape is not None:
             shared = np.interp(probabilities, SHAPE_AT, forecast.shape[index])[:, None]
             own += SHAPE_STEPS / (SHAPE_STEPS + np.isfinite(errors).sum(axis=0)) * (shared - own)
-            own -= (
-                BIAS_STEPS
-                / (BIAS_STEPS + len(errors))
-                * np.trapezoid(forecast.shape[index], SHAPE_AT)
-            )
+            # Power's errors lean away from its bounds, so their mean over the spread is no bias.
+            if block.trend.capacity is None:
+                bias = np.trapezoid(forecast.shape[index], SHAPE_AT)
+                own -= BIAS_STEPS / (BIAS_STEPS + len(errors)) * bias
         offsets.append(own)
     return np.array(offsets)
 

@@ -12,8 +12,8 @@ from windecho.evaluation.forecast import Block, Forecast, Forecaster
 from windecho.inputs.known import Inputs
 from windecho.intervals import conditions, outage
 
-LONGEST_MEMORY, MOST_REMEMBERED = 336, 3_000_000  # steps at a site, and at all sites together
-PRIOR_STEPS, LARGEST_RATIO, STEPS_A_WEATHER = 48, 4, 8
+LONGEST_MEMORY, MOST_REMEMBERED = 168, 3_000_000  # steps at a site, and at all sites together
+PRIOR_STEPS, LARGEST_RATIO, STEPS_A_WEATHER = 24, 4, 8
 OF_SITES = ("usual_change", "usual_ratio", "widening")  # what a model keeps for each site
 
 
