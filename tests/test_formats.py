@@ -22,3 +22,17 @@ def test_a_model_of_format_1_gives_the_forecast_that_it_gave(method):
     xr.testing.assert_allclose(
         forecast, xr.load_dataset(FORMAT_1 / f"{method}_forecast.nc"), rtol=1e-4, atol=1e-3
     )
+
+
+def test_a_model_of_format_3_gives_the_forecast_that_it_gave():
+    folder = FORMAT_1.with_name("format_3")
+    forecast = windecho.load(folder / "model.nc").forecast(
+        folder / "feed.nc", weather_model=folder / "runs.nc", scenarios=3
+    )
+    expected = xr.load_dataset(folder / "forecast.nc")
+    xr.testing.assert_allclose(forecast[list(expected)], expected, rtol=1e-3, atol=1e-3)
+
+
+def test_a_model_of_format_1_says_that_it_has_no_scenarios():
+    with pytest.raises(windecho.InputError, match="Run its study again"):
+        windecho.load(FORMAT_1 / "s-esn.nc").forecast(FORMAT_1 / "wind.nc", scenarios=5)

@@ -20,6 +20,10 @@ def fit(observations: Observations, method: str = "blend", **settings: Any) -> M
     study would write, and like that one it has not seen the test period.
     """
     with TemporaryDirectory() as scratch:
+        if (runs := settings.get("weather_model")) is not None:
+            section = runs if isinstance(runs, dict) else {"files": runs}
+            files = as_files(section.get("files", []), scratch, "runs")
+            settings = settings | {"weather_model": section | {"files": files}}
         study = {"name": "fit", "methods": [method], "model": {"method": method, "write": True}}
         study["input"] = {"files": as_files(observations, scratch)}
         given = config.with_absolute_paths(

@@ -1,5 +1,6 @@
 """The latest observations at a model's sites, read as ingest reads them, and checked."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,7 +101,10 @@ def read_latest(
     memory: int = 0,
 ) -> Latest:
     """At least `history` steps up to the origin, and `memory` more where the feed has them."""
-    if "capacity" not in model and options["height"] == "auto":
+    fitted = json.loads(model.attrs["input"])
+    # However the feed is laid out, it must give what the model was fitted on, in the same order.
+    options = options | {key: fitted[key] for key in ("target", "covariates") if key in fitted}
+    if "capacity" not in model and options.get("height", "auto") == "auto":
         options = options | {"height": float(model.attrs["height"])}
     # The model knows where its sites are, so the study's table of them is not needed again.
     options = options | {"sites": {name: model[name].values for name in ("site", "lon", "lat")}}

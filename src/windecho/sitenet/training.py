@@ -24,13 +24,14 @@ class Rows:
 
 def _normal_equations(rows: Rows, which: Array) -> tuple[Array, Array]:
     """XᵀX and XᵀY. A lead with gaps has its XᵀY scaled up, as if they fell at random."""
-    gram, cross, count = 0.0, 0.0, 0
+    size, leads = rows.inputs.shape[1], rows.targets.shape[1]
+    gram, cross, count = np.zeros((size, size)), np.zeros((size, leads)), np.zeros(leads)
     for part in map(cut, blocks(range(len(which)), 8192)):
         inputs, targets = rows.inputs[which[part]], rows.targets[which[part]]
         gram += (inputs.T @ inputs).astype(float)
         cross += (inputs.T @ np.nan_to_num(targets)).astype(float)
         count += np.isfinite(targets).sum(axis=0)
-    return np.asarray(gram), cross * len(which) / np.maximum(count, 1)
+    return gram, cross * len(which) / np.maximum(count, 1)
 
 
 def linear(rows: Rows, fitted: Array, held: Array) -> Array:
@@ -81,6 +82,8 @@ def train(
     start: Weights, rows: Rows, fitted: Array, held: Array, passes: int, rng: np.random.Generator
 ) -> Weights:
     """The running mean of the weights at its best on the `held` rows, which may be `start`."""
+    if not (len(fitted) and len(held)):
+        return start
     size = int(np.clip(len(fitted) // 100, 64, 512))
     # A small record is passed over more often, since a pass is then so few steps.
     steps = max(len(fitted) // size, 1)
