@@ -13,9 +13,10 @@ from windecho.inputs.guide import BEFORE
 from windecho.inputs.known import Inputs
 from windecho.study import Study
 
-LEAVES, MOST_TREES = (7, 31, 127), 1500
+MOST_TREES, LARGE = 1500, 300_000
+# Leaves to try, and the learning rate: for a record of up to LARGE rows, and for a larger one.
+GRIDS = ((7, 31, 127), 0.06), ((31, 127), 0.12)
 FIXED = {
-    "learning_rate": 0.06,
     "feature_fraction": 0.5,
     "bagging_fraction": 0.7,
     "bagging_freq": 1,
@@ -32,9 +33,13 @@ def _fitted(x: Array, y: Array, train: Array, validation: Array) -> lightgbm.Boo
     def rows(which: Array, like: lightgbm.Dataset | None = None) -> lightgbm.Dataset:
         return lightgbm.Dataset(x[which], y[which], reference=like, categorical_feature=[0])
 
-    early, tried = rows(train), []
-    for leaves in LEAVES:
-        settings = FIXED | {"num_leaves": leaves, "num_threads": thread_count()}
+    early, tried, (sizes, rate) = rows(train), [], GRIDS[len(y) > LARGE]
+    for leaves in sizes:
+        settings = FIXED | {
+            "learning_rate": rate,
+            "num_leaves": leaves,
+            "num_threads": thread_count(),
+        }
         stop = [lightgbm.early_stopping(25, verbose=False)]
         booster = lightgbm.train(
             settings, early, MOST_TREES, [rows(validation, early)], callbacks=stop
