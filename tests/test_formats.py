@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import netCDF4
 import pytest
 import xarray as xr
 
 import windecho
+from windecho.sources.variables import Variables
 from windecho.wind import open_store
 
 FORMAT_1 = Path(__file__).parent / "data" / "format_1"
@@ -36,3 +38,9 @@ def test_a_model_of_format_3_gives_the_forecast_that_it_gave():
 def test_a_model_of_format_1_says_that_it_has_no_scenarios():
     with pytest.raises(windecho.InputError, match="Run its study again"):
         windecho.load(FORMAT_1 / "s-esn.nc").forecast(FORMAT_1 / "wind.nc", scenarios=5)
+
+
+def test_the_wind_of_one_file_can_still_be_asked_for():
+    with netCDF4.Dataset(FORMAT_1 / "wind.nc") as file:
+        found, upper = Variables(file, str(FORMAT_1 / "wind.nc"), {}).wind()
+    assert (found["speed"], found["eastward"], upper) == ("wind_speed", "eastward_wind", None)

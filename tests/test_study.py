@@ -18,6 +18,7 @@ from windecho.errors import InputError
 from windecho.locations import ROOT
 from windecho.methods import METHODS
 from windecho.report.tables import Table
+from windecho.stages import model as format_1
 
 NAME, FARM, TURBINE = "R&D_50% <b>", "=cmd|<script>&_%", "T$1$_<i>"
 WIND = stations()
@@ -324,3 +325,16 @@ def test_nothing_looks_ahead(done, tmp_path):
             )
             old, new = old.where(known), new.where(known)
         xr.testing.assert_equal(old, new)
+
+
+def test_a_model_of_format_1_can_still_be_written(done, tmp_path):
+    def work(name):
+        return str(done[2] / "work" / f"{name}.nc")
+
+    paths = [str(done[2] / "wind.nc"), *map(work, ("trend", "knots", "knot_series", "farms"))]
+    files = {"forecasts": work("s-esn/forecasts"), "weights": work("weights")}
+    reading, target = config.resolve(done[1])["input"], str(tmp_path / "old.nc")
+    networks, levels = [work("s-esn/networks_0")], [0.95, 0.8, 0.6]
+    format_1.run(*paths, networks, target, "s-esn", None, levels, reading, {}, **files)
+    forecast = windecho.load(target).forecast(WIND.isel(time=slice(2200)))
+    check_against_the_backtest(forecast, xr.load_dataset(done[2] / "forecasts" / "s-esn.nc"))

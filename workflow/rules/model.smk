@@ -39,7 +39,7 @@ rule fitted_model:
     resources:
         **plan.resources("model"),
     params:
-        stage=plan.stage("model", *plan.code(plan.model_method)),
+        stage=plan.stage("serve", *plan.code(plan.model_method)),
         method=plan.model_method,
         options=plan.method_options(plan.model_method),
         levels=settings["calibration"]["levels"],

@@ -138,6 +138,7 @@ rule report_page:
         listed=plan.result("tables/farms.csv") if plan.of_wind else [],
         choices=plan.choices,
         fitted=plan.fitted,
+        models=[],
         lorenz=[plan.result("tables/lorenz.csv")] if settings["lorenz"]["enabled"] else [],
         figures=[plan.result(f"figures/{name}.png") for name in plan.figures],
     output:

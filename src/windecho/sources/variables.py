@@ -41,7 +41,19 @@ _IN_UNITS = {"time": " since ", "latitude": "degrees_north", "longitude": "degre
 
 class Variables:
     def __init__(self, dataset: Any, path: str, options: dict[str, Any]) -> None:
-        self._all, self._path, self._options = dataset.variables, path, options
+        self._dataset, self._all = dataset, dataset.variables
+        self._path, self._options = path, options
+
+    def wind(self) -> tuple[dict[str, str], float | None]:
+        """The variable for each role in this file alone, and the height of the upper ones."""
+        # These import this module.
+        from windecho.sources.cf import describe
+        from windecho.sources.choice import choose
+        from windecho.sources.options import complete
+
+        options = complete(self._options)
+        choice = choose([describe(self._dataset, self._path, options)], options)
+        return {role: offer.name for role, offer in choice.taken[0].items()}, choice.upper_height
 
     def _having(self, name: str, value: str | None) -> list[str]:
         return [n for n, variable in self._all.items() if attribute(variable, name) == value]

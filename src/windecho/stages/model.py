@@ -1,108 +1,86 @@
-"""Put all that a live forecast needs into model.nc."""
+"""Write one ensemble as a model of format 1, which version 0.1.0 can read. Studies use `serve`."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from windecho import __version__, methods
-from windecho.arrays import Array
+from windecho.esn import storage
+from windecho.esn.tasks import extras_for
 from windecho.evaluation.calibration import calibrate, interval_quantiles
-from windecho.evaluation.forecast import Block, Forecaster
-from windecho.files import read_netcdf, write_netcdf
-from windecho.inputs.known import Inputs
-from windecho.intervals import outage, scenarios
-from windecho.live.habits import habits
-from windecho.stored import FORMAT_VERSION, KIND
-from windecho.stored.names import under, without
+from windecho.files import open_netcdf, read_netcdf
+from windecho.model import KIND, REFINEMENT, Model
+from windecho.power.fleet import OUTCOMES
 from windecho.study import Study
-from windecho.timeline import Split
-from windecho.wind import site_coordinates, variable_of
+from windecho.wind import site_coordinates
 
 
-def _of_sites(
-    block: Block, forecaster: Forecaster, probabilities: Array, draws: int, seed: int
-) -> xr.Dataset:
-    forecast = forecaster(block)
-    found: dict[str, tuple] = {
-        "offset": (("lead", "probability", "site"), calibrate(forecast, block, probabilities)),
-        "error_score": (
-            ("draw", "lead", "site"),
-            scenarios.past_scores(forecast, block, draws, seed),
-        ),
-    }
-    if "widening" not in forecast.fitted:
-        found["widening"] = outage.DIMENSIONS, outage.widening(block, forecast.point, None)
-    return forecast.fitted.assign(found | habits(block))
-
-
-def _of_inputs(study: Study, scene: str, weather: str | None) -> xr.Dataset:
-    """What was fitted to the inputs, without the inputs themselves."""
-    inputs, rows, covariates = Inputs.load(scene, weather), study.split.before_test, {}
-    for role in inputs.scene.covariates:
-        values = inputs.scene.values[inputs.scene.roles.index(role), rows]
-        low, high = np.array([np.nanmin(values), np.nanmax(values)], float) ** (
-            1 + (role == "speed")
+def _calibration(study: Study, forecaster: Any, refined: bool, probabilities: Any) -> xr.Dataset:
+    parts = []
+    for block in study.blocks("calibrating the model"):
+        refinement, forecast = forecaster.fit(block) if refined else (None, forecaster(block))
+        part = xr.Dataset(
+            {"offset": (("lead", "probability", "site"), calibrate(forecast, block, probabilities))}
         )
-        unit = study.store[variable_of(role)].attrs.get("units", "")
-        covariates[role] = {"name": study.other_roles[role], "unit": unit, "low": low, "high": high}
-    dataset = read_netcdf(scene).drop_dims("time").drop_vars("guide_column", errors="ignore")
-    del dataset.attrs["notes"]
-    if inputs.guide:
-        ages = inputs.guide.timing.age(study.times[rows])
-        dataset.attrs["oldest_usual_run"] = float(np.nanquantile(ages, 0.98))
-    return dataset.assign_attrs(covariates=json.dumps(covariates))
+        if refinement:
+            part = part.assign(
+                {name: (dims, getattr(refinement, name)) for name, dims in REFINEMENT.items()}
+            )
+        parts.append(part)
+    return xr.concat(parts, "site").assign_coords(probability=probabilities)
 
 
 def run(
     wind: str,
     trend: str,
+    knots: str,
+    knot_series: str,
+    farms: str,
+    networks: list[str],
     model: str,
     method: str,
+    parts: dict[str, Any] | None,
     levels: list[float],
     reading: dict[str, Any],
-    weather_reading: dict[str, Any],
-    ramp: float,
-    refit: bool,
-    seed: int,
     options: dict[str, Any],
-    farms: str | None = None,
     **files: Any,
 ) -> None:
     study, shown = Study(wind, trend), interval_quantiles(levels)
-    probabilities, split = np.union1d(shown, scenarios.PROBABILITIES), study.split
-    if refit:
-        # The test forecasts are out of sample too, so they join those that calibrate.
-        end = split.test.stop
-        split = Split(split.train, range(split.validation.start, end), range(end, end))
-    forecaster = methods.load(method, **without("stored", files), **options)
-    draws = scenarios.draw_count(len(study.points), study.leads)
-    blocks = (replace(block, split=split) for block in study.blocks("calibrating the model"))
-    at_sites = [_of_sites(block, forecaster, probabilities, draws, seed) for block in blocks]
-    del forecaster
-    parts = [
-        study.trend.to_dataset().assign_coords(site_coordinates(study.dataset)),
-        xr.concat(at_sites, "site").assign_coords(probability=probabilities, quantile=shown),
-        methods.get(method).store(**under("stored", files)),
-        *(read_netcdf(path) for path in (farms, files.get("intervals")) if path),
-    ]
-    if "scene" in files:
-        parts.append(_of_inputs(study, files["scene"], files.get("weather")))
-    dataset = xr.merge(parts, combine_attrs="no_conflicts")
-    dataset.attrs |= study.label | {
+    members = [member for path in networks for member in storage.from_dataset(read_netcdf(path))]
+    with open_netcdf(knot_series) as series:
+        uses_vector = bool(parts and parts["vector"] and "vector" in series)
+        scaling = (
+            series[["vector_scaling", "vector_site"] * uses_vector].load().drop_attrs(deep=False)
+        )
+        extras = parts and asdict(extras_for(series.attrs, parts | {"vector": uses_vector}))
+    dataset = xr.merge(
+        [
+            study.trend.to_dataset().assign_coords(site_coordinates(study.dataset)),
+            read_netcdf(knots)[["knot_site"]].reset_coords(drop=True).drop_attrs(deep=False),
+            read_netcdf(files["weights"]).rename(series="knot").drop_attrs(deep=False),
+            scaling,
+            storage.to_dataset(sorted(members, key=lambda member: member.number)),
+            _calibration(
+                study,
+                methods.load(method, **files, **options),
+                bool(parts),
+                np.union1d(shown, OUTCOMES),
+            ),
+            read_netcdf(farms),
+        ],
+        combine_attrs="no_conflicts",
+    )
+    dataset.attrs |= {
         "windecho_kind": KIND,
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "windecho_version": __version__,
         "method": method,
-        "fitted_until": str(study.times[split.validation.stop - 1].astype("M8[s]")),
+        "fitted_until": str(study.times[study.split.validation.stop - 1].astype("M8[s]")),
         "step_seconds": study.step_seconds,
-        "height": study.dataset.attrs["height"],
-        "unit": study.unit,
-        "ramp": ramp,
-        "seed": seed,
+        "extras": json.dumps(extras),
         "input": json.dumps(reading),
-        "weather_model": json.dumps(weather_reading),
     }
-    write_netcdf(dataset, model)
+    Model(dataset.assign_coords(quantile=shown)).save(model)

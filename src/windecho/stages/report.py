@@ -1,6 +1,5 @@
 """Write report.html."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -103,11 +102,11 @@ def run(
     listed: Any,
     choices: list[str],
     fitted: list[str],
+    models: list[str],
     lorenz: list[str],
     figures: list[str],
     page: str,
     settings: dict[str, Any],
-    models: Sequence[str] = (),
     by_site: str = "",
     explored: str = "",
     **more_tables: str,
