@@ -88,7 +88,7 @@ def bars(labels: Iterable[str], values: Iterable[float], texts: list[str], colou
 
 def plot(traces: list[Plot], x: str, y: str, xaxis: Plot | None = None, **yaxis: Any) -> Plot:
     level = traces[0].get("orientation") == "h"
-    layout = {
+    layout: Plot = {
         "xaxis": {"title": {"text": x}, "showgrid": level, **(xaxis or {})},
         "yaxis": {"title": {"text": y}, **({"type": "category"} if level else {}), **yaxis},
         "showlegend": len(traces) > 1,
@@ -96,6 +96,11 @@ def plot(traces: list[Plot], x: str, y: str, xaxis: Plot | None = None, **yaxis:
     }
     if level:
         layout["margin"] = {"r": 45}  # for the text beside the longest bar
+        ends = [value for value in traces[0]["x"] if value is not None]
+        if ends and min(ends) < 0:
+            # The text of a bar that points left must not run into the names.
+            span = max(*ends, 0) - min(ends)
+            layout["xaxis"] = {"range": [min(ends) - 0.2 * span, max(*ends, 0)]} | layout["xaxis"]
     return {"data": traces, "layout": layout}
 
 
