@@ -32,7 +32,7 @@ def _model(measured: str, settings: dict[str, Any]) -> str:
         return ""
     estimates = Estimates(Size(**read_json(measured)["size"]), settings)
     if estimates.writes_model():
-        return f"{TITLES[method]} is saved as model.nc."
+        return f"{methods.TITLES[method]} is saved as model.nc."
     return (
         f"model.nc was not written; it would take about {estimates.model_mb(method):,} MB. Set "
         "model.write to true for it."
