@@ -10,7 +10,7 @@ from windecho.inputs.scene import Scene
 AGES = np.array([1, 2, 3, 6, 12, 24, 48])
 # Made outages fall at random, and real ones in storms and ice. So the longest silence widens the
 # first lead by this much at the least, and adds as much variance to the others.
-LEAST = 1.6
+LEAST = 1.7
 MOST_ROWS = 4000
 DIMENSIONS = ("site", "lead", "age")
 
