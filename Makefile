@@ -17,6 +17,7 @@ $(READY): envs/requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r envs/requirements.txt
 	$(BIN)/pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 # rpy2 3.6.7 and newer need R 4.5, and R 4.6 needs them. Left-over parts of 3.6 break 3.5.
@@ -32,7 +33,7 @@ setup-r: $(READY)
 	$(BIN)/python -c 'from windecho.spatial import convospat; print(convospat.version())'
 
 test: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-slurm: $(READY)
 	tests/slurm/with_cluster.sh $(BIN)/pytest -m slurm tests/slurm

@@ -16,6 +16,12 @@ settings.load_profile("quick")
 
 BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
 REAL = Path(os.environ.get("WINDECHO_DATA") or BESIDE).resolve()
+SLOWEST = ("knmi", "study", "safety", "odd_studies", "examples", "pages", "paper", "supervision")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that the workers end together."""
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOWEST)
 
 
 @pytest.fixture(scope="session")

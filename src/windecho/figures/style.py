@@ -12,6 +12,7 @@ from windecho.files import atomic
 from windecho.methods import REGISTRY, get
 
 WIDTH = 11.0  # inches
+DPI = 130
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
     "#0072B2",
@@ -59,6 +60,11 @@ def plain(axes: Axes, **labels: Any) -> None:
 def save(figure: Figure, png: str, pdf: str, synthetic: bool) -> None:
     if synthetic:
         figure.suptitle("Synthetic data", x=0.995, ha="right", color=RED, size=10, weight="bold")
+    # Laid out once for both files, where `savefig` would do it twice for each.
+    figure.set_dpi(DPI)
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)
+    box = figure.get_tightbbox().padded(0.1)
     for target, kind in ((png, "png"), (pdf, "pdf")):
         with atomic(target) as partial:
-            figure.savefig(partial, format=kind, dpi=130, bbox_inches="tight")
+            figure.savefig(partial, format=kind, dpi=DPI, bbox_inches=box)
