@@ -1,4 +1,4 @@
 """A module for each subcommand: `describe` adds its parser, and `main` does its work.
 
-Each imports the library only in `main`, so that `--help` is quick.
+`configs` is what they share. Each imports the library only in `main`, so that `--help` is quick.
 """

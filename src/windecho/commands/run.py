@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import Any, NoReturn
 
+from windecho.commands import configs
 from windecho.errors import InputError
-from windecho.locations import ROOT
 
 RUN_HELP = """Any other option goes to Snakemake, such as --cores 4, --dry-run or --profile slurm.
 --verbose shows all of its output.
@@ -19,15 +19,7 @@ def describe(commands: Any) -> None:
         "run", help="run a study", usage=usage, epilog=RUN_HELP, allow_abbrev=False
     )
     run.add_argument("--name", help="results go to results/NAME/")
-    run.add_argument(
-        "--configfile",
-        "--configfiles",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="FILE",
-        help="settings; later files win. `paper` and `paper_refit` are built in",
-    )
+    configs.describe(run)
     run.add_argument("--demo", action="store_true", help="run on synthetic wind")
 
 
@@ -40,14 +32,9 @@ def _split_files(rest: list[str]) -> tuple[list[str], list[str]]:
 def main(arguments: argparse.Namespace) -> NoReturn:
     from windecho import config
     from windecho.flow.launch import environment, snakemake_command
-    from windecho.text.yaml_files import read_yaml
 
     files, options = _split_files(arguments.rest)
-    given: config.Settings = {}
-    for name in ["demo"] * arguments.demo + arguments.configfile:
-        built_in = ROOT / "config" / f"{name}.yaml"
-        path = built_in if built_in.is_file() and not Path(name).is_file() else name
-        given = config.merge(given, config.tidy(read_yaml(path), str(path)))
+    given = configs.read(["demo"] * arguments.demo + arguments.configfile)
     if files:
         given = config.merge(
             given, {"input": {"files": list(map(os.path.abspath, files)), "archive": None}}

@@ -1,0 +1,31 @@
+"""`--configfile`, for the subcommands that take a study's settings."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from windecho.locations import ROOT
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--configfile",
+        "--configfiles",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="settings; later files win. `paper` and `paper_refit` are built in",
+    )
+
+
+def read(names: list[str]) -> dict[str, Any]:
+    from windecho import config
+    from windecho.text.yaml_files import read_yaml
+
+    given: config.Settings = {}
+    for name in names:
+        built_in = ROOT / "config" / f"{name}.yaml"
+        path = built_in if built_in.is_file() and not Path(name).is_file() else name
+        given = config.merge(given, config.tidy(read_yaml(path), str(path)))
+    return given
