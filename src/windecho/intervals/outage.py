@@ -9,7 +9,7 @@ from windecho.inputs.scene import Scene
 
 AGES = np.array([1, 2, 3, 6, 12, 24, 48])
 # Made outages fall at random, and real ones in storms and ice. So the longest silence widens the
-# first lead by this much at the least, and adds as much variance to the others.
+# first lead by this much at the least, and no later lead is narrower than that.
 LEAST = 1.7
 MOST_ROWS = 4000
 DIMENSIONS = ("site", "lead", "age")
@@ -42,8 +42,8 @@ def widening(block: Block, point: Array, scene: Scene | None) -> Array:
         persists = np.clip(_mean(now[lead:] * now[:-lead]) / _mean(np.square(now)), 0, 1)
         misses = block.residuals[targets][-MOST_ROWS:] - forecasts[origins][-MOST_ROWS:]
         errors.append(_mean(np.square(misses)))
-        least = (LEAST**2 - 1) * np.minimum(AGES / AGES[-1], 1)[:, None] * errors[0]
-        factors.append(np.sqrt(1 + np.maximum(persists**2 * missed, least) / errors[-1]))
+        least = errors[0] * (1 + (LEAST**2 - 1) * AGES[:, None] / AGES[-1])
+        factors.append(np.sqrt(np.maximum(errors[-1] + persists**2 * missed, least) / errors[-1]))
     return np.array(factors, np.float32).transpose(2, 0, 1)
 
 
