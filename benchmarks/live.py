@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.measure import PAPER_SITES, Row, timed
-from benchmarks.scale import settings_for
+from benchmarks.scale import default_plus, settings_for
 from windecho import config
 from windecho.esn import storage
 from windecho.files import open_netcdf, read_netcdf, write_netcdf
@@ -32,6 +32,7 @@ SHORT = {
     },
     "spatial": {"mixture": "published"},
     "esn": {"members": 2},
+    "plus": {"states": default_plus()[0], "recurrent_density": "auto", "input_density": "auto"},
     "model": {"write": True},
 }
 _PEAK = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "

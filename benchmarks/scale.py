@@ -21,11 +21,12 @@ from windecho.text.yaml_files import read_yaml
 GB_A_SITE = 52 / PAPER_SITES
 
 
-def components_for(members: int) -> int:
-    """How many components S-ESN-plus forecasts by default at the paper's size."""
-    given = {"name": "x", "input": {"files": ["x"]}, "esn": {"members": members}}
+def default_plus() -> tuple[int, int]:
+    """The states and components of a default S-ESN-plus of 100 members, at the paper's size."""
+    given = {"name": "x", "input": {"files": ["x"]}, "esn": {"members": 100}}
     size = Size(PAPER_SITES, PAPER_KNOTS, 35_040, 17_520, 17_520)
-    return SEsnPlus().components(Estimates(size, config.resolve(given))) or PAPER_KNOTS
+    method, estimates = SEsnPlus(), Estimates(size, config.resolve(given))
+    return method.shape(estimates)[0], method.series(estimates)
 
 
 def settings_for(sites: int) -> config.Settings:
@@ -43,8 +44,8 @@ def settings_for(sites: int) -> config.Settings:
             "most": round(share * PAPER_KNOTS),
         },
         "spatial": {"engine": "native", "mixture": None, "components": 42, "max_sites": 900},
-        # The 4 members stand for the paper's 100, and forecast as many components as those would.
-        "plus": {"components": round(share * components_for(100))},
+        # The 4 members stand for 100, and forecast as many components as those would by default.
+        "plus": {"components": round(share * default_plus()[1])},
         "eof": {"standardise": False},
         "model": {"write": False},
         "esn": {"members": 4},

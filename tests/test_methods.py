@@ -107,6 +107,8 @@ def test_each_served_method_forecasts_live_as_in_its_backtest(served, method):
 def test_a_packed_readout_of_components_forecasts_as_the_backtest_to_its_rounding(served):
     model = model_of(served, method="s-esn-plus")
     assert model.dataset.readout.dtype == np.int8 and model.dataset.sizes["output"] == 3 * 3
+    # As the estimate of its size counts them.
+    assert model.dataset.recurrent_value.dtype == model.dataset.input_value.dtype == np.float32
     forecast = model.forecast(WIND.isel(time=slice(1500))).wind_speed[0]
     backtest = xr.load_dataset(served[0] / "results/t/forecasts/s-esn-plus.nc").wind_speed
     np.testing.assert_allclose(forecast, backtest.sel(lead=1, time=forecast.time), atol=0.03)

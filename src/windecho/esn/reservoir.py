@@ -98,7 +98,7 @@ class Reservoir:
             sparse_uniform(rng, (p.states, width), p.input_density) * np.float32(p.input_scale)
             for width in [1] + [channels] * p.lags
         )
-        scaled = recurrent * np.float32(p.spectral_radius)
+        scaled = (recurrent * np.float32(p.spectral_radius)).astype(np.float32)
         return cls(scaled, bias.toarray()[:, 0], tuple(inputs), p.leak_rate, p.spectral_radius)
 
     def drive(self, recent: list[Array]) -> Array:

@@ -1,14 +1,28 @@
 """Fitted networks as plain arrays. Each kind of sparse matrix is stacked into one, in CSR form."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array, vstack
 
-from windecho.arrays import Array
+from windecho.arrays import Array, blocks, cut
 from windecho.esn.network import Network
 from windecho.esn.reservoir import Reservoir
+
+
+@dataclass(frozen=True)
+class _Bytes:
+    """Stands for B in `features @ B`, which it unpacks only as far as the cache holds."""
+
+    weights: Array
+    scale: Array
+    __array_ufunc__ = None  # so that NumPy leaves the product to this class
+
+    def __rmatmul__(self, features: Array) -> Array:
+        parts = map(cut, blocks(range(len(self.weights)), 256))
+        return sum(features[:, p] @ self.weights[p].astype(np.float32) for p in parts) * self.scale
 
 
 @dataclass(frozen=True)
@@ -24,8 +38,9 @@ class Member:
         return Member(self.number, self.network, np.rint(self.weights / scale).astype("i1"), scale)
 
     @property
-    def readout(self) -> Array:
-        return self.weights if self.scale is None else self.weights * self.scale
+    def readout(self) -> Any:
+        """B, for `Network.forecast`."""
+        return self.weights if self.scale is None else _Bytes(self.weights, self.scale)
 
 
 def _pack(name: str, matrices: list[csr_array]) -> dict[str, tuple]:
