@@ -80,6 +80,8 @@ def supervise(plan: Plan, workflow: Any, rules: Any) -> None:
     """
     # For a job in a conda environment, if the workflow was fetched from apart from the package.
     os.environ["WINDECHO_IMPORT_PATH"] = str(PACKAGE.parent)
+    # NumPy and SciPy each bring an OpenBLAS, whose idle threads would spin on the other's cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     if not workflow.is_main_process:
         return
     execute = workflow.execute
