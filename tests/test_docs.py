@@ -43,5 +43,4 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
-            words = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
-            assert anchor in [each.replace(" ", "-") for each in words]
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

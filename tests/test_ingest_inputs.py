@@ -1,6 +1,7 @@
 """Covariates, measured power, live feeds and a weather model's runs."""
 
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import ingest, write_wrf
+from tests.support import ingest, run, write_wrf
 from tests.test_ingest_grids import projected, write_grib
 from tests.test_ingest_other import SPEED, WIND, through
 from tests.test_ingest_tables import BARE, LONG, PLACES, csv
@@ -265,3 +266,10 @@ def test_grib_runs_may_have_a_file_for_each_step(tmp_path):
             write_grib(tmp_path / f"run{run}_{step}", fields)
     runs = runs_of(tmp_path, sites={"site": ["a"], "lon": [-0.3], "lat": [50.5]}, height=np.nan)
     np.testing.assert_allclose(runs.eastward[..., 0], [[0, 3], [6, 9]], atol=1e-4)
+
+
+def test_inspect_prints_any_name_where_the_locale_is_ascii(tmp_path):
+    rows = [f"2021-03-12 {hour:02}:00,Zoë,52.1,4.3,{5 + hour % 3}" for hour in range(24)]
+    (tmp_path / "a.csv").write_text("\n".join(["time,site,lat,lon,speed", *rows]), encoding="utf-8")
+    words = [sys.executable, "-m", "windecho", "inspect", tmp_path / "a.csv"]
+    assert r"Zo\xeb" in run(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})

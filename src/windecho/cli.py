@@ -1,6 +1,7 @@
 """The `windecho` command."""
 
 import argparse
+import io
 import logging
 import sys
 
@@ -30,6 +31,9 @@ def main(argv: list[str] | None = None) -> int:
     if rest and arguments.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     arguments.rest = rest + words[end:]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Under cron the locale may be ASCII, and a site's name is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="windecho: %(message)s")
     try:
         return COMMANDS[arguments.command].main(arguments) or 0

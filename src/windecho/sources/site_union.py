@@ -84,8 +84,8 @@ def _stations(pieces: list[Piece], notes: Notes, feed: bool) -> tuple[Sites, lis
     column = {name: index for index, name in enumerate(order)}
     lons, lats, labels, angles, _ = zip(*(stations.known[name] for name in order), strict=True)
     at_one_place: dict[tuple[float, float], list[str]] = {}
-    for name, lon, lat in zip(order, lons, lats, strict=True):
-        at_one_place.setdefault((round(lon, 5), round(lat, 5)), []).append(name)
+    for name, (lon, lat) in zip(order, np.round([lons, lats], 5).T.tolist(), strict=True):
+        at_one_place.setdefault((lon, lat), []).append(name)
     if twins := [" and ".join(names) for names in at_one_place.values() if len(names) > 1]:
         notes.add(f"These sites have one place, and were kept apart: {listing(twins)}.")
     union = Sites(
