@@ -11,7 +11,8 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import ingest, run, write_wrf
+from tests import support
+from tests.support import ingest, write_wrf
 from tests.test_ingest_grids import projected, write_grib
 from tests.test_ingest_other import SPEED, WIND, through
 from tests.test_ingest_tables import BARE, LONG, PLACES, csv
@@ -272,4 +273,4 @@ def test_inspect_prints_any_name_where_the_locale_is_ascii(tmp_path):
     rows = [f"2021-03-12 {hour:02}:00,Zoë,52.1,4.3,{5 + hour % 3}" for hour in range(24)]
     (tmp_path / "a.csv").write_text("\n".join(["time,site,lat,lon,speed", *rows]), encoding="utf-8")
     words = [sys.executable, "-m", "windecho", "inspect", tmp_path / "a.csv"]
-    assert r"Zo\xeb" in run(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert r"Zo\xeb" in support.run(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})
