@@ -87,8 +87,8 @@ def test_a_killed_server_is_replaced(forks, tmp_path):
     def kill_the_server(process):
         server = psutil.Process(process).parent().parent()
         server.kill()
-        while server.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.01)
+        # It shows as a zombie before its other threads have ended.
+        os.waitid(os.P_PID, server.pid, os.WEXITED | os.WNOWAIT)
         os.kill(process, signal.SIGTERM)
         return nullcontext()
 
