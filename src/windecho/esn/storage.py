@@ -91,8 +91,8 @@ def from_dataset(dataset: xr.Dataset) -> list[Member]:
     )
     members = []
     for i, number in enumerate(dataset.member.values):
-        blocks = tuple(inputs[i * lags : (i + 1) * lags])
-        reservoir = Reservoir(recurrent[i], dataset.bias.values[i], blocks, leak, radius)
+        by_lag = tuple(inputs[i * lags : (i + 1) * lags])
+        reservoir = Reservoir(recurrent[i], dataset.bias.values[i], by_lag, leak, radius)
         scale = dataset.readout_scale.values[i] if "readout_scale" in dataset else None
         network = Network(reservoir, gain)
         members.append(Member(int(number), network, dataset.readout.values[i], scale))
