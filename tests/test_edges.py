@@ -72,7 +72,7 @@ def test_orders_side_by_side_score_as_each_does_alone(seed):
     rng = np.random.default_rng(seed)
     y = lfilter([1, 0.4], [1, -0.7], rng.standard_normal(900)).astype("f4")
     y[rng.random(900) < 0.05] = np.nan
-    models, terms = arima.native(y[:600], AUTOMATIC.all[::7], AUTOMATIC), AUTOMATIC.ar_terms
+    models, terms = arima.native(y[:600], AUTOMATIC.all[::5], AUTOMATIC), AUTOMATIC.ar_terms
     alone = np.empty((len(models), 1, 300))
     for model, out in zip(models, alone, strict=True):
         predict(y, model, terms, 599, out)

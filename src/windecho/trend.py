@@ -88,7 +88,9 @@ class Trend:
 
     def residuals(self, speed: Array, mean: Array) -> Array:
         """Y of equation 1."""
-        return (transformed(speed, self.capacity) - mean) / self.scale.astype(np.float32)
+        departures = transformed(speed, self.capacity) - mean
+        departures /= self.scale.astype(np.float32)
+        return departures
 
     def speed(self, residuals: Array, mean: Array) -> Array:
         """Z of equation 1, or the power."""

@@ -18,7 +18,7 @@ def channel_count(knots: int, vector: bool) -> int:
 
 def root_vector(eastward: Array, northward: Array) -> Array:
     """The wind vector (time, 2 * knot) shortened to the root of its length, as the speed is."""
-    root = np.maximum(np.square(eastward) + np.square(northward), 1e-8) ** 0.25
+    root = np.sqrt(np.sqrt(np.maximum(np.square(eastward) + np.square(northward), 1e-8)))
     return np.hstack([eastward / root, northward / root])
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from windecho.arrays import Array
+from windecho.arrays import Array, blocks, cut
+from windecho.baselines.lanes import WIDTH, load, repeat, store
 from windecho.disk.kernels import kernel
 
 
@@ -40,36 +41,44 @@ def predict(series: Array, model: Array, ar_terms: int, first: int, out: Array) 
                 out[lead - 1, time - first] = model[0] + total
 
 
-@kernel(nogil=True, fastmath={"contract"})
-def squared_errors(series: Array, models: Array, ar_terms: int, first: int) -> Array:
-    """Each model's sum of squared one-step errors from row `first` on.
-
-    This is `predict` for all the models side by side, which the processor does several at a time.
-    """
-    terms, count = np.ascontiguousarray(models.T), len(models)
-    reach = np.abs(terms).sum(axis=1)
-    ar_used, ma_used = len(_used(reach[1 : 1 + ar_terms])), len(_used(reach[1 + ar_terms :]))
+@kernel(nogil=True)
+def _side_by_side(series: Array, mean: Array, ar: Array, ma: Array, first: int) -> Array:
+    """One step of `predict` for WIDTH models at once. Their terms are (term, model)."""
     size = 1
-    while size <= max(ar_used, ma_used):
+    while size <= max(len(ar), len(ma)):
         size *= 2
-    values, shocks = np.zeros((2, size, count))  # of the latest steps, in a ring
-    total = np.zeros(count)
+    values, shocks = np.zeros((size, WIDTH)), np.zeros((size, WIDTH))  # of late steps, in a ring
+    total, ring = repeat(0.0), size - 1
     for time in range(len(series)):
-        value, shock = values[time & (size - 1)], shocks[time & (size - 1)]
-        value[:] = 0
-        for k in range(1, ar_used + 1):
-            weight, past = terms[k], values[(time - k) & (size - 1)]
-            for m in range(count):
-                value[m] += weight[m] * past[m]
-        for k in range(1, ma_used + 1):
-            weight, past = terms[ar_terms + k], shocks[(time - k) & (size - 1)]
-            for m in range(count):
-                value[m] += weight[m] * past[m]
-        shock[:] = 0
+        # The latest terms come last, so that the rest need not wait for the step before.
+        from_values, from_shocks, shock = repeat(0.0), repeat(0.0), repeat(0.0)
+        for k in range(len(ar), 0, -1):
+            from_values = from_values + load(ar, k - 1) * load(values, (time - k) & ring)
+        for k in range(len(ma), 0, -1):
+            from_shocks = from_shocks + load(ma, k - 1) * load(shocks, (time - k) & ring)
         if np.isfinite(series[time]):
-            seen, counts, mean = series[time], 1.0 * (time >= first), terms[0]
-            for m in range(count):
-                shock[m] = seen - mean[m] - value[m]
-                value[m] = seen - mean[m]
-                total[m] += counts * shock[m] ** 2
-    return total
+            value = repeat(series[time]) - load(mean, 0)
+            shock = value - from_values - from_shocks
+        else:
+            value = from_values + from_shocks
+        store(values, time & ring, value)
+        store(shocks, time & ring, shock)
+        if time >= first:
+            total = total + shock * shock
+    store(values, 0, total)
+    return values[0]
+
+
+def squared_errors(series: Array, models: Array, ar_terms: int, first: int) -> Array:
+    """Each model's sum of squared one-step errors from row `first` on."""
+    totals = []
+    for group in blocks(range(len(models)), WIDTH):
+        terms = np.zeros((models.shape[1], WIDTH))
+        terms[:, : len(group)] = models[cut(group)].T
+        reach = np.abs(terms).sum(axis=1)
+        ar, ma = (
+            terms[part][: len(_used(reach[part]))]
+            for part in (slice(1, 1 + ar_terms), slice(1 + ar_terms, None))
+        )
+        totals.append(_side_by_side(series, terms[:1], ar, ma, first))
+    return np.concatenate(totals)[: len(models)]

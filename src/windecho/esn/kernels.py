@@ -1,4 +1,4 @@
-"""Compiled loops for the reservoir: a sparse product, and the recursion one step at a time."""
+"""Compiled loops: a sparse product, and the reservoir's recursion one step at a time."""
 
 from typing import Any
 
@@ -59,10 +59,13 @@ def _weighted_rows(
 def _add_product(starts: Array, columns: Array, values: Array, rows: Array, out: Array) -> None:
     tile = np.zeros((rows.shape[1], LANES), np.float32)
     sums = np.empty((out.shape[1], LANES), np.float32)
+    is_used = np.zeros(rows.shape[1], np.bool_)
+    for column in columns:
+        is_used[column] = True
     for first in range(0, len(rows), LANES):
         lanes = min(LANES, len(rows) - first)
         for column in range(rows.shape[1]):
-            for lane in range(lanes):
+            for lane in range(lanes if is_used[column] else 0):
                 tile[column, lane] = rows[first + lane, column]
         for unit in range(out.shape[1]):
             _weighted_rows(values, columns, tile, sums, unit, starts[unit], starts[unit + 1])  # type: ignore[call-arg]

@@ -4,6 +4,7 @@ import numpy as np
 
 from windecho.arrays import Array
 from windecho.evaluation.forecast import Block, Forecast
+from windecho.evaluation.ranks import column_quantiles
 
 SHAPE_AT = np.r_[0.0005, 0.001, 0.0025, np.arange(1, 200) / 200, 0.9975, 0.999, 0.9995]
 SHAPE_STEPS = 2000  # of a site's own errors, that count as much as the shape of all sites'
@@ -14,17 +15,6 @@ def interval_quantiles(levels: list[float]) -> Array:
     """The median and the ends of each central interval, in rising order."""
     half = np.array(levels) / 2
     return np.unique(np.concatenate([0.5 - half, [0.5], 0.5 + half]).round(9))
-
-
-def column_quantiles(values: Array, probabilities: Array) -> Array:
-    """`np.nanquantile` along the first axis, at the speed of one sort."""
-    ordered = np.array(values.T, order="C")
-    ordered.sort(axis=1)
-    last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
-    position = probabilities[:, None] * last
-    below, columns = position.astype(int), np.arange(len(ordered))
-    low, high = ordered[columns, below], ordered[columns, np.minimum(below + 1, last)]
-    return (low + (position - below) * (high - low)).astype(np.float32)
 
 
 def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:

@@ -75,15 +75,19 @@ class CellMeans:
 
     def __init__(self, cells: Cells, steps: int) -> None:
         self._of_site = cells.of_site
-        self._sums, self._counts = np.zeros((2, steps, len(cells)), np.float32)
+        self._sums, self._counts = np.zeros((2, len(cells), steps), np.float32)
 
     def add(self, sites: Array, values: Array) -> None:
         touched, which = np.unique(self._of_site[sites], return_inverse=True)
         member, present = np.eye(len(touched), dtype=np.float32)[which], np.isfinite(values)
-        self._sums[:, touched] += np.where(present, values, 0) @ member
-        self._counts[:, touched] += present.astype(np.float32) @ member
+        if present.all():
+            self._counts[touched] += member.sum(axis=0)[:, None]
+        else:
+            self._counts[touched] += member.T @ present.astype(np.float32).T
+            values = np.where(present, values, 0)
+        self._sums[touched] += member.T @ values.T
 
     @property
     def means(self) -> Array:
         with np.errstate(invalid="ignore"):
-            return self._sums / self._counts
+            return np.ascontiguousarray((self._sums / self._counts).T)

@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from windecho.arrays import Array, cut
-from windecho.evaluation.calibration import SHAPE_AT, column_quantiles
+from windecho.disk.kernels import kernel
+from windecho.evaluation.calibration import SHAPE_AT
 from windecho.evaluation.forecast import Block, Forecast, Forecaster
+from windecho.evaluation.ranks import column_quantiles
 from windecho.inputs.known import Inputs
 from windecho.intervals import conditions, outage
 
@@ -30,15 +32,25 @@ def _errors(block: Block, point: Array, lead: int) -> Array:
     return errors
 
 
-def _recent(ratios: Array, lead: int, memory: int, usual: Array) -> Array:
-    """At each origin, the mean of the `ratios` that are known by then, drawn towards the `usual`.
+@kernel(nogil=True, error_model="numpy")
+def _follow(size: Array, ratios: Array, lead: int, memory: int, usual: Array) -> None:
+    """Scale `size` by the mean of the `ratios` known at each origin, drawn towards the `usual`.
 
-    The latest count most.
+    The latest seventh of the `memory` counts twice.
     """
-    known = np.full(ratios.shape, np.nan, np.float32)
-    known[lead:] = np.minimum(ratios[: max(len(ratios) - lead, 0)], LARGEST_RATIO * usual)
-    (sums, counts), (more, longer) = (conditions.trailing(known, n) for n in (memory // 7, memory))
-    return (sums + more + PRIOR_STEPS * usual) / (counts + longer + PRIOR_STEPS)
+    sites = len(usual)
+    total, count = np.zeros(sites), np.zeros(sites)
+    moves = ((0, 2.0), (memory // 7, -1.0), (memory, -1.0))
+    for row in range(len(size)):
+        for age, weight in moves:
+            if row >= lead + age:
+                for site in range(sites):
+                    ratio, most = ratios[row - lead - age, site], LARGEST_RATIO * usual[site]
+                    total[site] += weight * (most if ratio > most else ratio if ratio >= 0 else 0)
+                    count[site] += weight if ratio >= 0 else 0.0
+        for site in range(sites):
+            prior = PRIOR_STEPS * usual[site]
+            size[row, site] *= (total[site] + prior) / (count[site] + PRIOR_STEPS)
 
 
 @dataclass(frozen=True)
@@ -82,7 +94,7 @@ class Spread:
                 usual[index] = stored.usual_ratio.values[:, index]
             # The final fit has seen the validation period, so its errors there would flatter it.
             for part in (slice(early), slice(early, None)):
-                size[part] *= _recent(ratios[part], index + 1, self.memory, usual[index])
+                _follow(size[part], ratios[part], index + 1, self.memory, usual[index])
             if age is not None:
                 size *= outage.at_age(wider[:, index], age)
         own = {

@@ -3,9 +3,30 @@
 The series are knots and the map is kriging, or they are the coefficients of EOFs or of a basis.
 """
 
+import numpy as np
+from scipy.sparse import csr_array
+
+from windecho.arrays import Array, blocks, cut, in_threads
+from windecho.esn.kernels import add_product
 from windecho.evaluation.forecast import Block, Forecast, Forecaster
 from windecho.files import read_netcdf
 from windecho.series import read_weights
+
+SPARSE_BELOW = 0.25  # the share of weights that are not zero
+
+
+def carry(series: Array, weights: Array, span: slice) -> Array:
+    """`series[:, span] @ weights.T`. On a large grid, a site hears only the knots around it."""
+    if np.count_nonzero(weights) >= SPARSE_BELOW * weights.size:
+        return series[:, span] @ weights.T
+    near, out = csr_array(weights), np.zeros((len(series), len(weights)), np.float32)
+    matrix = csr_array(
+        (near.data, near.indices + np.int32(span.start), near.indptr),
+        (len(weights), series.shape[1]),
+    )
+    parts = map(cut, blocks(range(len(series)), 8192))
+    in_threads(lambda rows: add_product(matrix, series[rows], out[rows]), parts)
+    return out
 
 
 def forecaster(forecasts: str, weights: str) -> Forecaster:
@@ -13,7 +34,7 @@ def forecaster(forecasts: str, weights: str) -> Forecaster:
     flat = values.reshape(-1, values.shape[2])
 
     def forecast(block: Block) -> Forecast:
-        near, span = read_weights(weights, block.sites)
-        return Forecast((flat[:, span] @ near.T).reshape(*values.shape[:2], -1))
+        at_sites = carry(flat, *read_weights(weights, block.sites))
+        return Forecast(at_sites.reshape(*values.shape[:2], -1))
 
     return forecast

@@ -1,11 +1,13 @@
 """The farms together: from wind near the surface to power at the hubs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from windecho.arrays import Array
+from windecho.disk.kernels import kernel
 from windecho.power.curves import Curve
 from windecho.timeline import hour_of_day
 
@@ -25,6 +27,26 @@ def curves_dataset(curves: list[Curve]) -> xr.Dataset:
         },
         {"curve": np.array([curve.name for curve in curves], object)},
     )
+
+
+@kernel(nogil=True, error_model="numpy")
+def _to_power(values: Array, speeds: Array, kilowatts: Array, starts: Array) -> None:
+    """Each farm's `Curve` on its column of `values`, in place."""
+    for row in range(len(values)):
+        for farm in range(values.shape[1]):
+            speed, first, last = values[row, farm], starts[farm], starts[farm + 1] - 1
+            if speeds[first] <= speed <= speeds[last]:
+                # Most curves have even steps, and then the first guess is right.
+                along = (speed - speeds[first]) / (speeds[last] - speeds[first])
+                k = min(first + int(along * (last - first)), last - 1)
+                while speed < speeds[k]:
+                    k -= 1
+                while speed > speeds[k + 1]:
+                    k += 1
+                share = (speed - speeds[k]) / (speeds[k + 1] - speeds[k])
+                values[row, farm] = kilowatts[k] + share * (kilowatts[k + 1] - kilowatts[k])
+            elif not np.isnan(speed):
+                values[row, farm] = 0
 
 
 @dataclass(frozen=True)
@@ -51,9 +73,17 @@ class Fleet:
 
     def power(self, speed: Array, times: Array) -> Array:
         """kW (..., time, farm) from the surface speed (..., time, farm) at each farm's site."""
-        at_hub = speed * self.gain[hour_of_day(times)]
-        by_farm = [curve(at_hub[..., farm]) for farm, curve in enumerate(self.curves)]
-        return np.stack(by_farm, axis=-1) * self.counts
+        at_hub = np.ascontiguousarray(speed * self.gain[hour_of_day(times)], float)
+        _to_power(at_hub.reshape(-1, len(self.curves)), *self._points)
+        return at_hub
+
+    @cached_property
+    def _points(self) -> tuple[Array, Array, Array]:
+        """The farms' curves end to end: speeds, kW of all turbines, and where each farm begins."""
+        speeds = [curve.speeds for curve in self.curves]
+        kilowatts = [c.kilowatts * n for c, n in zip(self.curves, self.counts, strict=True)]
+        starts = np.cumsum([0, *map(len, speeds)])
+        return np.concatenate(speeds, dtype=float), np.concatenate(kilowatts, dtype=float), starts
 
 
 @dataclass(frozen=True)

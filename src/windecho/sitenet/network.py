@@ -34,7 +34,7 @@ def forward(
     weights: Weights, inputs: Array, places: Array | int, tape: list | None = None
 ) -> Array:
     """Outputs (row, lead). Each layer is z (1 + tanh z), a SiLU. `tape` is for `gradients`."""
-    state = inputs
+    state, places = inputs, places if len(weights["place"]) > 1 else 0
     for layer, matrix in enumerate([weights["entry"], *weights["hidden"]]):
         total = state @ matrix
         total += weights["shift"][layer] + (0 if layer else weights["place"][places])

@@ -163,8 +163,11 @@ class Record:
                     f"{winner} and {loser} disagree at {listing(samples[at], 3)}; the later, "
                     f"{winner}, was taken."
                 )
-        cells = self.cells if len(self.cells) < len(self._all_sites.lon) else slice(None)
-        return {role: layer.finish()[:, cells] for role, layer in layers.items()}, sample_rows
+        found = {role: layer.finish() for role, layer in layers.items()}
+        if len(self.cells) < len(self._all_sites.lon):
+            # An index would give columns in a row, which all that follows is slow to go through.
+            found = {role: values.take(self.cells, axis=1) for role, values in found.items()}
+        return found, sample_rows
 
     def read(self, rows: range, upper: bool = False) -> dict[str, Array]:
         """Each role in `units` as (time, site); or the wind at the `upper` height."""

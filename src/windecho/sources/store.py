@@ -102,7 +102,7 @@ def _lay_out(record: Record, kept: Array, path: Path) -> None:
 def _by_time(record: Record, kept: Array, length: int) -> Iterator[Block]:
     for rows in progress(blocks(range(len(record.axis.times)), length), "ingest"):
         for role, values in record.read(rows).items():
-            yield role, cut(rows), slice(None), values if kept.all() else values[:, kept]
+            yield role, cut(rows), slice(None), values if kept.all() else values.compress(kept, 1)
 
 
 def _by_sites(read: Callable[[slice], Array], cells: Array) -> Iterator[Block]:
