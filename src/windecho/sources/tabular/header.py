@@ -1,15 +1,23 @@
 """Finding a table's header among the lines of a text file."""
 
 import csv
+import json
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from windecho.text import values
 
 HEADER_WITHIN = 2000  # lines: KNMI lists every station and column first
 DELIMITERS = (",", ";", "\t", "|", " ")  # the last stands for any run of blanks
 _LIKE_A_TIME = re.compile(r"\d{4}|\d+[/.:-]\d+")
+
+
+@lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> list[list[str]]:
+    return json.loads(zlib.decompress(packed)) if packed else []
 
 
 @dataclass
@@ -19,7 +27,16 @@ class Header:
     skip: int = 0  # the lines before the first row
     preamble: list[str] = field(default_factory=list)
     above: list[list[str]] = field(default_factory=list)  # rows of units and the like
-    rows: list[list[str]] = field(default_factory=list)  # the first ones
+    _packed: bytes = b""
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """The first ones. They are kept packed, as the headers of all files are held at once."""
+        return _unpacked(self._packed)
+
+    @rows.setter
+    def rows(self, rows: list[list[str]]) -> None:
+        self._packed = zlib.compress(json.dumps(rows).encode(), 1)
 
     @property
     def sample(self) -> list[str]:
@@ -51,17 +68,19 @@ def _is_about_the_columns(row: list[str]) -> bool:
 
 def _under(lines: list[str], at: int, titles: list[str], delimiter: str, most: int) -> Header:
     header = Header(titles, delimiter, at + 1, lines[:at])
+    rows: list[list[str]] = []
     for number in range(at + 1, min(len(lines), at + 1 + most)):
         row = cells(lines[number].lstrip("#"), delimiter)
         full = (row + [""] * len(titles))[: len(titles)]
         remark = lines[number].startswith("#") and len(row) < len(titles)
-        if not header.rows and (remark or not any(row)):
+        if not rows and (remark or not any(row)):
             header.skip = number + 1
-        elif not header.rows and len(header.above) < 3 and _is_about_the_columns(row):
+        elif not rows and len(header.above) < 3 and _is_about_the_columns(row):
             header.above.append(full)
             header.skip = number + 1
         elif any(row) and not remark and full != titles:
-            header.rows.append(full)
+            rows.append(full)
+    header.rows = rows
     return header
 
 
