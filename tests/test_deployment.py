@@ -180,3 +180,15 @@ def test_the_conda_environments_have_the_packages_bounds_and_only_one_has_r():
 
 def test_snakemakes_report_finds_what_it_needs():
     assert any(package.startswith("pygments") for package in REQUIRED)
+
+
+def test_ingest_asks_for_more_memory_for_a_large_table_but_not_for_a_large_grid(tmp_path):
+    def asked(name, **more):
+        with open(tmp_path / name, "wb") as file:
+            file.truncate(2 * 10**9)  # all of it a hole, which takes no room
+        settings = {"name": "t", "input": {"files": [name]}} | more
+        output = snakemake(tmp_path, settings, "--profile", str(SLURM), "-n", "--", "ingest")
+        return int(re.search(r"rule wind_store:.*?mem_mb=(\d+)", output, re.S)[1])
+
+    assert asked("a.nc") < 2500 and 6000 < asked("a.csv") < 7000
+    assert asked("a.parquet", memory_mb=9000) == 9000

@@ -12,9 +12,10 @@ rule eof:
         plan.log("eof"),
     benchmark:
         plan.benchmark("eof")
+    priority: 8
     conda:
         "../../envs/environment.yaml"
-    threads: plan.solo_threads
+    threads: plan.half_threads
     resources:
         **plan.resources("eof"),
     params:
@@ -36,9 +37,10 @@ rule var:
         plan.log("var"),
     benchmark:
         plan.benchmark("var")
+    priority: 2
     conda:
         "../../envs/environment.yaml"
-    threads: plan.solo_threads
+    threads: plan.half_threads
     resources:
         **plan.resources("var"),
     params:
@@ -62,9 +64,10 @@ rule frk:
         plan.log("frk"),
     benchmark:
         plan.benchmark("frk")
+    priority: 2
     conda:
         "../../envs/environment.yaml"
-    threads: plan.solo_threads
+    threads: plan.half_threads
     resources:
         **plan.resources("frk"),
     params:
@@ -87,6 +90,7 @@ rule arima:
         plan.log("arima_{batch}"),
     benchmark:
         plan.benchmark("arima_{batch}")
+    priority: 2
     conda:
         "../../envs/environment.yaml"
     threads: 1

@@ -10,6 +10,7 @@ rule members:
         plan.log("members_{method}_{batch}"),
     benchmark:
         plan.benchmark("members_{method}_{batch}")
+    priority: 3
     conda:
         "../../envs/environment.yaml"
     threads: plan.threads("members")
@@ -38,6 +39,7 @@ rule ensemble_mean:
         plan.log("ensemble_mean_{method}"),
     benchmark:
         plan.benchmark("ensemble_mean_{method}")
+    priority: 7
     wildcard_constraints:
         method="|".join(SECTIONS),
     conda:

@@ -12,6 +12,7 @@ rule score:
         plan.log("score_{method}_{batch}"),
     benchmark:
         plan.benchmark("score_{method}_{batch}")
+    priority: 1
     wildcard_constraints:
         method="|".join(m for m in methods.REGISTRY if m not in plan.scored_together),
     conda:

@@ -57,7 +57,7 @@ rule wind_store:
         "../../envs/environment.yaml"
     threads: 1
     resources:
-        **plan.resources("streaming"),
+        **plan.ingest_resources("input"),
     params:
         stage=plan.stage("ingest"),
         options=settings["input"],
@@ -85,7 +85,7 @@ rule weather_store:
         "../../envs/environment.yaml"
     threads: 1
     resources:
-        **plan.resources("streaming"),
+        **plan.ingest_resources("weather_model"),
     params:
         stage=plan.stage("weather"),
         options=plan.section("weather_model", "delay_hours"),

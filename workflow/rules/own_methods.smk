@@ -10,6 +10,7 @@ rule plus_series:
         plan.log("plus_series"),
     benchmark:
         plan.benchmark("plus_series")
+    priority: 7
     conda:
         "../../envs/environment.yaml"
     threads: 1
@@ -64,6 +65,7 @@ rule blend:
         plan.log("blend"),
     benchmark:
         plan.benchmark("blend")
+    priority: 7
     conda:
         "../../envs/environment.yaml"
     threads: 1
@@ -91,6 +93,7 @@ rule intervals:
         plan.log("intervals_{method}"),
     benchmark:
         plan.benchmark("intervals_{method}")
+    priority: 7
     conda:
         "../../envs/environment.yaml"
     threads: 1
@@ -118,6 +121,7 @@ if plan.scored_together:
             plan.log("score_blend_{batch}"),
         benchmark:
             plan.benchmark("score_blend_{batch}")
+        priority: 3
         conda:
             "../../envs/environment.yaml"
         threads: plan.threads("sites")

@@ -34,6 +34,7 @@ rule admit:
         plan.log("admit"),
     benchmark:
         plan.benchmark("admit")
+    priority: 9
     localrule: True
     conda:
         "../../envs/environment.yaml"
@@ -58,6 +59,7 @@ rule knots:
         plan.log("knots"),
     benchmark:
         plan.benchmark("knots")
+    priority: 9
     localrule: True
     conda:
         "../../envs/environment.yaml"
@@ -83,6 +85,7 @@ rule measure:
         plan.log("measure"),
     benchmark:
         plan.benchmark("measure")
+    priority: 9
     localrule: True
     conda:
         "../../envs/environment.yaml"
@@ -110,6 +113,7 @@ rule knot_series:
         plan.log("knot_series"),
     benchmark:
         plan.benchmark("knot_series")
+    priority: 7
     conda:
         "../../envs/environment.yaml"
     threads: 1

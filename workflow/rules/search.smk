@@ -9,6 +9,7 @@ rule trials:
         plan.log("trials_{method}_{round}_{batch}"),
     benchmark:
         plan.benchmark("trials_{method}_{round}_{batch}")
+    priority: 4
     conda:
         "../../envs/environment.yaml"
     threads: plan.threads("trials")
@@ -43,6 +44,7 @@ rule winner:
         plan.log("winner_{method}"),
     benchmark:
         plan.benchmark("winner_{method}")
+    priority: 7
     localrule: True
     conda:
         "../../envs/environment.yaml"

@@ -16,6 +16,7 @@ rule components:
         plan.log("components_{batch}"),
     benchmark:
         plan.benchmark("components_{batch}")
+    priority: 3
     conda:
         ENVIRONMENTS[settings["spatial"]["engine"]]
     threads: 1
@@ -47,9 +48,10 @@ rule kriging:
         plan.log("kriging"),
     benchmark:
         plan.benchmark("kriging")
+    priority: 7
     conda:
         "../../envs/environment.yaml"
-    threads: plan.solo_threads
+    threads: plan.half_threads
     resources:
         **plan.resources("kriging"),
     params:

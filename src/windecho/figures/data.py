@@ -161,7 +161,7 @@ def residual_checks(study: Study) -> Figure:
     histogram.hist(sample, 50, density=True, color=BLUE, alpha=0.75)
     x = np.linspace(-4, 4, 200)
     histogram.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=RED, label="N(0, 1)")
-    histogram.legend()
+    histogram.legend(loc="upper right")
     plain(histogram, title="(B) Residuals", xlabel="Residual Y", ylabel="Density")
     levels = (np.arange(1000) + 0.5) / 1000
     quantiles.axline((0, 0), slope=1, color=RED, linewidth=1)

@@ -4,6 +4,8 @@ A method declares the jobs that fit it. Those here serve all methods.
 """
 
 import math
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +18,10 @@ from windecho.methods.networks import Networks
 
 __all__ = ["BASE_MB", "MARGIN", "SECTIONS", "SIZING_KEYS", "Estimates", "Limits", "Need", "Size"]
 MOST_KNOTS = 20_000
+VALUES_A_BYTE, PACKING = 0.5, 4  # for a column a site, the densest layout
+_TABLE = re.compile(
+    r"\.(csv|tsv|txt|dat|(?P<packed>parquet|(csv|tsv|txt)\.(gz|bz2|xz|zip)))$", re.I
+)
 _ALL = [methods.get(name) for name in methods.REGISTRY]
 SECTIONS = {method.name: method.section for method in _ALL if isinstance(method, Networks)}
 SIZING_KEYS = (
@@ -28,6 +34,15 @@ def ensemble_of(method: str) -> Networks:
     found = methods.get(method)
     assert isinstance(found, Networks)
     return found
+
+
+def table_values(paths: list[str]) -> float:
+    """Tables are held whole while they are read: about the room that those among `paths` take."""
+    total = 0.0
+    for path in paths:
+        if found := _TABLE.search(path):
+            total += os.path.getsize(path) * VALUES_A_BYTE * (PACKING if found["packed"] else 1)
+    return total
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Any
 
 from windecho.errors import ERROR_MARK, InputError, log
 from windecho.flow.exclusion import mark_as_running
+from windecho.flow.heap import reuse_blocks
 from windecho.flow.messages import outbox
 
 # These only tell Snakemake when to run a job.
@@ -72,6 +73,7 @@ class Job:
     def run(self) -> None:
         _start_log(self.log)
         mark_as_running(self.log)
+        reuse_blocks()
         log.debug("started %s", self.stage)
         try:
             self._call()

@@ -10,8 +10,9 @@ import psutil
 
 from windecho import config
 from windecho.flow import fingerprints, guards
-from windecho.flow.estimates import SIZING_KEYS, Estimates, Limits, Size
+from windecho.flow.estimates import SIZING_KEYS, Estimates, Limits, Size, table_values
 from windecho.flow.layout import Layout
+from windecho.flow.need import Need
 from windecho.locations import ROOT
 from windecho.sources import patterns
 from windecho.sources.archive_layout import FARMS, KNOTS, all_site_files
@@ -120,6 +121,11 @@ class Plan(Layout):
 
         return share
 
+    def half_threads(self, wildcards: Any) -> int:
+        """For a long job that is not split. Its steps on one thread would leave a machine idle."""
+        half = max(1, (self._workflow.resource_settings.cores or 1) // 2)
+        return self.solo_threads if self.on_cluster else min(half, self.solo_threads)
+
     @property
     def memory_mb(self) -> int:
         """The most that one job can have. A cluster's nodes may have any amount."""
@@ -171,3 +177,14 @@ class Plan(Layout):
             return resource
 
         return {"mem_mb": scaled("memory_mb"), "runtime": scaled("minutes")}
+
+    def ingest_resources(self, section: str) -> dict[str, Callable[..., int]]:
+        """For a job that reads the files of this section of the config."""
+
+        def memory(wildcards: Any, attempt: int) -> int:
+            main = self._workflow.is_main_process
+            paths = patterns.expand(self.settings[section]["files"]) if main else []
+            need = self.estimates().streaming("") + Need(table_values(paths))
+            return min(math.ceil(need.memory_mb * 1.5 ** (attempt - 1)), self.memory_mb)
+
+        return self.resources("streaming") | {"mem_mb": memory}

@@ -28,6 +28,13 @@ def _prepare_slurm(settings: Any, folder: Path) -> None:
     settings.jobname_prefix = exclusion.mark_slurm_jobs(folder, settings.jobname_prefix)
 
 
+def _end_promptly(scheduling: Any) -> None:
+    """Snakemake's default limit, 100 jobs a second, holds up only the exit: by a second's timer."""
+    limit = scheduling.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        scheduling.max_jobs_per_timespan = None
+
+
 def _settle(results: Results, workflow: Any, everything: Any) -> None:
     # Until it has a scheduler, Snakemake has not judged which files are current.
     if workflow.scheduler is None:
@@ -92,6 +99,8 @@ def supervise(plan: Plan, workflow: Any, rules: Any) -> None:
         kind = executor_plugin.common_settings
         # A dry run hides the executor that it stands for, but not its limit on the jobs.
         plan.on_cluster = not kind.local_exec or (kind.dryrun_exec and workflow.nodes is not None)
+        if not plan.on_cluster:
+            _end_promptly(workflow.scheduling_settings)
         with guards.plain_errors():
             plan.check()
         with ExitStack() as stack:
