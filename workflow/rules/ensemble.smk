@@ -39,9 +39,9 @@ rule ensemble_mean:
         plan.log("ensemble_mean_{method}"),
     benchmark:
         plan.benchmark("ensemble_mean_{method}")
-    priority: 7
     wildcard_constraints:
         method="|".join(SECTIONS),
+    priority: 7
     conda:
         "../../envs/environment.yaml"
     threads: 1

@@ -12,9 +12,9 @@ rule score:
         plan.log("score_{method}_{batch}"),
     benchmark:
         plan.benchmark("score_{method}_{batch}")
-    priority: 1
     wildcard_constraints:
         method="|".join(m for m in methods.REGISTRY if m not in plan.scored_together),
+    priority: 1
     conda:
         "../../envs/environment.yaml"
     threads: plan.threads("sites")
