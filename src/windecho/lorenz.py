@@ -59,7 +59,8 @@ def integrate(start: Array, eta: float, steps: int) -> Array:
     """The state at each of `steps` output steps, `start` first, by fourth-order Runge-Kutta."""
     out, y, h = np.empty((steps, len(start))), start, OUTPUT_STEP / SUBSTEPS
     for step in range(steps):
-        out[step] = y
+        for site in range(len(y)):
+            out[step, site] = y[site]
         for _ in range(SUBSTEPS):
             a = tendency(y, eta)
             b = tendency(y + h / 2 * a, eta)

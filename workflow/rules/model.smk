@@ -33,9 +33,10 @@ rule fitted_model:
         plan.log("fitted_model"),
     benchmark:
         plan.benchmark("fitted_model")
+    priority: 3
     conda:
         "../../envs/environment.yaml"
-    threads: plan.solo_threads
+    threads: plan.half_threads
     resources:
         **plan.resources("model"),
     params:

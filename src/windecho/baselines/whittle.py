@@ -92,16 +92,44 @@ def _misfit(c: Array, p: int, waves: Array, power: Array, work: Array) -> float:
 
 @kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _slopes(p: int, waves: Array, work: Array, out: Array) -> None:
-    """Fill `out` with ∂log|A/M|/∂c for each coefficient, then 1, times each band's root term."""
-    root = np.sqrt(work[4])
-    for row, first, stop, sign in ((0, 0, p, 1), (2, p, len(out) - 1, -1)):
-        over = sign * root / (work[row] ** 2 + work[row + 1] ** 2)
-        real, imaginary = over * work[row], over * work[row + 1]
+    """Fill `out` with ∂log|A/M|/∂c for each coefficient, then 1, times each band's root term.
+
+    It uses up the `work` that `_misfit` left.
+    """
+    bands, size = work.shape[1], len(out) - 1
+    for band in range(bands):
+        out[size, band] = np.sqrt(work[4, band])
+    for row, first, stop, sign in ((0, 0, p, 1), (2, p, size, -1)):
+        real, imaginary = work[row], work[row + 1]
+        for band in range(bands):
+            over = sign * out[size, band] / (real[band] ** 2 + imaginary[band] ** 2)
+            real[band], imaginary[band] = over * real[band], over * imaginary[band]
         for k in range(stop - first):
             slope, cosine, sine = out[first + k], waves[0, k], waves[1, k]
-            for band in range(len(root)):
+            for band in range(bands):
                 slope[band] = cosine[band] * real[band] + sine[band] * imaginary[band]
-    out[-1] = root
+
+
+@kernel(error_model="numpy")
+def _stepped(c: Array, products: Array, damping: float) -> Array:
+    """c − (2 P + damping I)⁻¹ g, where `products` holds P with g in a last column.
+
+    LAPACK would take longer to call, and far longer to compile, than this elimination.
+    """
+    size, rows, trial = len(c), products.copy(), c.copy()
+    for i in range(size):
+        rows[i, i] += damping / 2
+    for i in range(size):
+        for j in range(i + 1, size):
+            factor = rows[i, j] / rows[i, i]
+            for k in range(j, size + 1):
+                rows[j, k] -= factor * rows[i, k]
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            rows[i, size] -= rows[i, k] * rows[k, size]
+        rows[i, size] /= rows[i, i]
+        trial[i] -= rows[i, size] / 2
+    return trial
 
 
 @kernel()
@@ -112,11 +140,10 @@ def _descend(c: Array, p: int, waves: Array, power: Array) -> tuple[Array, float
     best, damping = _misfit(c, p, waves, power, work), 1e-4
     for _ in range(60):
         _slopes(p, waves, work, slopes)
-        products = slopes @ slopes.T / best
-        gradient, curvature = products[size, :size], 2 * products[:size, :size]
+        products = slopes @ slopes.T
         value = np.inf
         while value >= best and damping < 1e4:
-            trial = c - np.linalg.solve(curvature + damping * np.eye(size), gradient)
+            trial = _stepped(c, products, damping * best)
             if _is_stable(trial[:p]) and _is_stable(trial[p:]):
                 value = _misfit(trial, p, waves, power, work)
             damping *= 8 if value >= best else 0.1
@@ -146,9 +173,12 @@ def _climb(waves: Array, power: Array, ps: Array, qs: Array) -> Array:
                 continue
             fewer_ar = misfits[i - 1, j] <= misfits[i, j - 1]
             below = found[ps[i - 1], q] if fewer_ar else found[p, qs[j - 1]]
-            start = np.concatenate((-below[:p], below[most_p : most_p + q]))
+            start = np.empty(p + q)
+            for k in range(p + q):
+                start[k] = -below[k] if k < p else below[most_p + k - p]
             c, misfits[i, j] = _descend(start, p, waves, power)
-            found[p, q, :p], found[p, q, most_p : most_p + q] = -c[:p], c[p:]
+            for k in range(p + q):
+                found[p, q, k if k < p else most_p + k - p] = -c[k] if k < p else c[k]
     return found
 
 

@@ -14,6 +14,8 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     numba watches only the function's own file, though it compiles in the functions and constants
     of others. And it raises an error if it finds no folder to write to.
+
+    A loop should not assign an array to a slice: numba takes seconds to compile its error message.
     """
 
     def compile_(function: Callable[..., Any]) -> Any:

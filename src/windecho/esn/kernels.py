@@ -97,7 +97,7 @@ def continue_states(
 
     Returns the row after the last one recomputed.
     """
-    state = states[first - 1].copy() if first else np.zeros(states.shape[1], np.float32)
+    state = states[first - 1] if first else np.zeros(states.shape[1], np.float32)
     for row in range(first, len(states)):
         change = 0.0
         for unit in range(len(state)):
@@ -109,5 +109,5 @@ def continue_states(
             states[row, unit] = new
         if change < tolerance:
             return row + 1
-        state[:] = states[row]
+        state = states[row]
     return len(states)
