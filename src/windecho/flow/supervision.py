@@ -1,5 +1,6 @@
 """What happens before the first job of a run and after its last."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -91,6 +92,7 @@ def supervise(plan: Plan, workflow: Any, rules: Any) -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     if not workflow.is_main_process:
         return
+    gc.freeze()  # what has been imported lasts, and need not be searched for rubbish
     execute = workflow.execute
     # An importing workflow may have given the paths a prefix.
     folder = Path(rules.wind_store.output.wind).parent

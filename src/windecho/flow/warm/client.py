@@ -76,8 +76,9 @@ class Forks:
         threads: int = 1,
         scratch: str | None = None,
         watch: Callable[[int], Any] = nullcontext,
+        unwatched_seconds: float = 0,
     ) -> Ending:
-        """Wait for `job`, inside the context that `watch` makes of its process id."""
+        """Wait for `job`: if it lasts, inside the context that `watch` makes of its process id."""
         channel, theirs = Pipe()
         with channel:
             with self._lock, theirs:
@@ -86,7 +87,9 @@ class Forks:
                 socket.send_fds(self._requests, [" ".join(_needs(job)).encode()], [theirs.fileno()])
             try:
                 channel.send(Request(job, os.getcwd(), _environment(threads, scratch), threads))
-                with watch(channel.recv()):
+                process = channel.recv()
+                is_over = unwatched_seconds and channel.poll(unwatched_seconds)
+                with nullcontext() if is_over else watch(process):
                     return channel.recv()
             except (EOFError, ConnectionError):
                 raise ChildProcessError("the process that starts the jobs was killed") from None
@@ -99,7 +102,6 @@ def _benchmarked(record: Any) -> Callable[[int], Any]:
     def watch(process: int) -> Any:
         # A job may be gone before it can be looked at; its `Ending` then fills the record.
         stack = ExitStack()
-        record.running_time = 1e-3
         with suppress(psutil.NoSuchProcess):
             stack.enter_context(benchmarked(process, record))
         return stack
@@ -110,14 +112,15 @@ def _benchmarked(record: Any) -> Callable[[int], Any]:
 def _run(forks: Forks, given: SimpleNamespace) -> None:
     job, record = Job.of(given), given.bench_record
     watch = _benchmarked(record) if record else nullcontext
-    ending = forks.run(job, given.threads, given.resources.get("tmpdir"), watch)
+    # Snakemake's look at a job's memory takes longer than some jobs do.
+    ending = forks.run(job, given.threads, given.resources.get("tmpdir"), watch, 1)
     if ending.status:
         raise subprocess.CalledProcessError(ending.status, job.stage)
     if record:
         record.cpu_time, record.data_collected = ending.cpu_seconds, True
-        # Snakemake looks twice a second, and so sees only the start of a short job.
-        if record.running_time < 1:
-            record.max_rss = ending.peak_mib
+        # It looks only now and then, and so may miss the peak.
+        record.running_time = ending.seconds
+        record.max_rss = max(record.max_rss or 0, ending.peak_mib)
 
 
 def forking(script: Callable[..., None]) -> Callable[..., None]:

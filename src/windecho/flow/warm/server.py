@@ -12,6 +12,7 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,6 +40,7 @@ class Ending:
     status: int  # as in `subprocess`: minus the signal, if one ended the job
     cpu_seconds: float
     peak_mib: float
+    seconds: float
 
 
 def _fork(work: Callable[[], None]) -> int:
@@ -90,14 +92,15 @@ def _mind(descriptor: int, requests: socket.socket, on_interrupt: Any) -> None:
             os.kill(job, signal.SIGKILL)
 
     with suppress(EOFError, ConnectionError):
-        job, ended = _fork(partial(_work, channel.recv(), channel, on_interrupt)), threading.Event()
+        request, started = channel.recv(), time.monotonic()
+        job, ended = _fork(partial(_work, request, channel, on_interrupt)), threading.Event()
         threading.Thread(target=kill_once_abandoned, daemon=True).start()
         with suppress(ConnectionError):
             channel.send(job)
         _, status, usage = os.wait4(job, 0)
         ended.set()
-        seconds = usage.ru_utime + usage.ru_stime
-        channel.send(Ending(os.waitstatus_to_exitcode(status), seconds, usage.ru_maxrss / 1024))
+        used = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, time.monotonic() - started
+        channel.send(Ending(os.waitstatus_to_exitcode(status), *used))
 
 
 @cache
@@ -117,6 +120,8 @@ def _prepare(modules: list[str]) -> None:
     with suppress(Exception):
         for module in modules:
             import_module(module)
+        if "windecho.knots" in sys.modules:
+            import_module("scipy.spatial")
         if "numba" in sys.modules:
             _start_numerics()
     # Or each job's first collection would copy every page that holds an object.
