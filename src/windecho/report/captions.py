@@ -2,7 +2,10 @@
 
 from windecho.methods import REGISTRY, TITLES
 
-_SEARCH = "Each searched parameter against the one-step MSE on the validation period."
+_SEARCH = (
+    "Each searched parameter against the MSE on the validation period: at one step, or for "
+    "S-ESN-plus over all leads."
+)
 CAPTIONS = {
     "figure_1": (
         "Figure 1",
