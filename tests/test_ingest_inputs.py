@@ -20,7 +20,8 @@ from tests.test_ingest_tables import SPEED as ROUNDED
 from tests.test_ingest_tables import through as from_tables
 from windecho import wind as store
 from windecho.errors import InputError
-from windecho.sources.record import Record, describe_files
+from windecho.sources.adapters import describe_files
+from windecho.sources.record import Record
 from windecho.sources.weather import read_runs
 from windecho.stages import weather as weather_stage
 

@@ -7,8 +7,10 @@ import sys
 
 from windecho import __version__
 from windecho.commands import forecast, init, inspect, run
+from windecho.commands.run import RUN_HELP
 from windecho.errors import ERROR_MARK, InputError
 
+__all__ = ["RUN_HELP", "main"]
 COMMANDS = {"run": run, "init": init, "inspect": inspect, "forecast": forecast}
 
 

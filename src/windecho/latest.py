@@ -12,7 +12,8 @@ from windecho.errors import InputError, Notes, listing
 from windecho.live import checks, sites
 from windecho.live.checks import minute
 from windecho.live.habits import Habits
-from windecho.sources.record import Record, describe_files
+from windecho.sources.adapters import describe_files
+from windecho.sources.record import Record
 from windecho.timeline import duration, is_leap_day
 
 SPARE_STEPS = 200  # read beyond the need, so that a gap has a past to be filled from

@@ -13,7 +13,7 @@ rule members:
     priority: 3
     conda:
         "../../envs/environment.yaml"
-    threads: plan.threads("members")
+    threads: plan.batch_threads("members")
     resources:
         **plan.resources("members"),
     params:

@@ -17,7 +17,7 @@ rule score:
     priority: 1
     conda:
         "../../envs/environment.yaml"
-    threads: plan.threads("sites")
+    threads: plan.batch_threads("sites")
     resources:
         **plan.resources("score"),
     params:

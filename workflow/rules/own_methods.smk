@@ -124,7 +124,7 @@ if plan.scored_together:
         priority: 3
         conda:
             "../../envs/environment.yaml"
-        threads: plan.threads("sites")
+        threads: plan.batch_threads("sites")
         resources:
             **plan.resources("score", "blend"),
         params:

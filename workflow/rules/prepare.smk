@@ -43,7 +43,7 @@ rule admit:
         **plan.resources("light"),
     params:
         stage="windecho.stages.size:admit",
-        limits=plan.limits,
+        limits=lambda w: plan.limits,
     script:
         "../scripts/run_stage.py"
 
@@ -94,7 +94,7 @@ rule measure:
         **plan.resources("light"),
     params:
         stage="windecho.stages.size:measure",
-        limits=plan.limits,
+        limits=lambda w: plan.limits,
         basis=plan.basis,
     script:
         "../scripts/run_stage.py"

@@ -12,7 +12,7 @@ rule trials:
     priority: 4
     conda:
         "../../envs/environment.yaml"
-    threads: plan.threads("trials")
+    threads: plan.batch_threads("trials")
     resources:
         **plan.resources("trials"),
     params:

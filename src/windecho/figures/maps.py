@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from windecho.arrays import Array
-from windecho.figures.area import Area
+from windecho.figures.area import SMALLEST_LAKE_KM2, Area
 from windecho.geometry import wrap
 
+__all__ = ["PIXELS", "SMALLEST_LAKE_KM2", "Map"]
 PIXELS = 700
 
 

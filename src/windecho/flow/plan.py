@@ -14,9 +14,12 @@ from windecho.flow.estimates import SIZING_KEYS, Estimates, Limits, Size, table_
 from windecho.flow.layout import Layout
 from windecho.flow.need import Need
 from windecho.locations import ROOT
+from windecho.methods.s_esn_plus import ADDITIONS as PLUS_PARTS
 from windecho.sources import patterns
 from windecho.sources.archive_layout import FARMS, KNOTS, all_site_files
 from windecho.text.yaml_files import read_yaml
+
+__all__ = ["PLUS_PARTS", "Plan"]
 
 
 def _settings(given: Mapping[str, Any], configfiles: list[Any]) -> config.Settings:
@@ -111,15 +114,12 @@ class Plan(Layout):
 
     # Resources
 
-    def threads(self, kind: str) -> Callable[[Any], int]:
+    def threads(self, kind: str) -> int:
         """A batch's share of the cores."""
+        return max(1, (self._workflow.resource_settings.cores or 1) // self.settings["jobs"][kind])
 
-        def share(wildcards: Any) -> int:
-            cores = self._workflow.resource_settings.cores or 1
-            local = max(1, cores // self.settings["jobs"][kind])
-            return self.cluster_threads if self.on_cluster else local
-
-        return share
+    def batch_threads(self, kind: str) -> Callable[[Any], int]:
+        return lambda wildcards: self.cluster_threads if self.on_cluster else self.threads(kind)
 
     def half_threads(self, wildcards: Any) -> int:
         """For a long job that is not split. Its steps on one thread would leave a machine idle."""
@@ -135,7 +135,8 @@ class Plan(Layout):
         machine = 10**9 if self.on_cluster else psutil.virtual_memory().total // 10**6
         return getattr(given, "value", given) or machine
 
-    def limits(self, wildcards: Any = None) -> Limits:
+    @property
+    def limits(self) -> Limits:
         return Limits(self.settings, self.memory_mb)
 
     @property

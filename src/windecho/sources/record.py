@@ -7,8 +7,7 @@ import numpy as np
 
 from windecho.arrays import Array, blocks, cut, spread_evenly
 from windecho.errors import InputError, Notes, listing
-from windecho.sources import capacity, plausibility, units, vectors
-from windecho.sources.adapters import describe_files
+from windecho.sources import adapters, capacity, plausibility, units, vectors
 from windecho.sources.arrangement import MOST_SITES, Arrangement
 from windecho.sources.description import Description
 from windecho.sources.intake import Intake
@@ -27,6 +26,19 @@ from windecho.timeline import is_leap_day
 __all__ = ["MOST_SITES", "Record", "describe_files"]
 
 
+class Pieces(list[Piece]):
+    """With the `files` that they are from, of which a `Record` gives the fuller account."""
+
+    def __init__(self, files: list[Description], options: dict[str, Any]) -> None:
+        super().__init__(Intake(files, complete(options), Notes()).pieces if files else [])
+        self.files = files
+
+
+def describe_files(paths: list[str], options: dict[str, Any]) -> Pieces:
+    """Each file's times, sites and reader. A `Record` needs only `adapters.describe_files`."""
+    return Pieces(adapters.describe_files(paths, options), options)
+
+
 class Record:
     """With `feed`, the files are a live feed: the later one wins, and little is refused."""
 
@@ -39,6 +51,7 @@ class Record:
     ) -> None:
         self.options, self.feed, self.notes = complete(options), feed, Notes()
         self.target = self.options["target"]
+        pieces = pieces.files if isinstance(pieces, Pieces) else pieces
         files = [file for file in pieces if isinstance(file, Description)]
         self.intake = Intake(files, self.options, self.notes, feed) if files else None
         ready = [piece for piece in pieces if isinstance(piece, Piece)]

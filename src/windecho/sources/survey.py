@@ -10,9 +10,10 @@ import numpy as np
 from windecho.arrays import Array
 from windecho.errors import InputError, listing
 from windecho.sources import account, archive, patterns
+from windecho.sources.adapters import describe_files
 from windecho.sources.archive_layout import all_site_files
 from windecho.sources.description import Description
-from windecho.sources.record import Record, describe_files
+from windecho.sources.record import Record
 from windecho.sources.store import Tally, target_role, usable_sites
 from windecho.sources.weather import Runs
 from windecho.timeline import duration

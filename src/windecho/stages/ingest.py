@@ -4,8 +4,9 @@ import glob
 from typing import Any
 
 from windecho.sources import archive, patterns
+from windecho.sources.adapters import describe_files
 from windecho.sources.archive_layout import all_site_files
-from windecho.sources.record import Record, describe_files
+from windecho.sources.record import Record
 from windecho.sources.store import write_store
 
 

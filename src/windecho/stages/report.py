@@ -20,6 +20,9 @@ from windecho.report.sections import Section
 from windecho.stages.tables import load, load_comparison
 from windecho.study import Frame
 
+# The sections that show the files of tables/ and figures/, and the names of those.
+LAYOUT = {"The paper": sections.PAPER}
+
 
 def _attributes(path: str) -> dict[Any, Any]:
     with open_netcdf(path) as file:
