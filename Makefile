@@ -2,10 +2,12 @@ PYTHON ?= python3
 CORES ?= all
 CASE ?= esn
 OPTIONS ?=
+KERNELS ?= $(if $(filter x86_64,$(shell uname -m)),Haswell Nehalem,ARMV8)
+NUMERICAL := tests/models tests/extensions tests/methods/test_limit.py
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup setup-r test test-conda test-hosts test-slurm test-tutorial test-wheel lint docs bench
+.PHONY: demo setup setup-r test test-conda test-hosts test-kernels test-slurm test-tutorial test-wheel lint docs bench
 
 demo: $(READY)
 	@$(BIN)/windecho run --demo --cores $(CORES) $(OPTIONS)
@@ -40,6 +42,13 @@ test-conda: $(READY)
 
 test-hosts: $(READY)
 	tests/slurm/with_hosts.sh $(BIN)/pytest -m hosts --basetemp dist/hosts/studies tests/slurm
+
+# OpenBLAS picks its kernels by the processor, and each kind adds in another order.
+test-kernels: $(READY)
+	for kernel in $(KERNELS); do \
+	    OPENBLAS_CORETYPE=$$kernel OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto \
+	        --maxprocesses 4 --dist loadfile $(NUMERICAL) || exit 1; \
+	done
 
 test-slurm: $(READY)
 	tests/slurm/with_cluster.sh $(BIN)/pytest -m slurm tests/slurm

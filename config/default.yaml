@@ -29,12 +29,13 @@ input:
   availability: null # for measured power, a CSV of outages and limits: name, start, end, capacity
   covariates: [] # further variables in the files, such as pressure, known up to the origin
   sites: null # a table of name, latitude, longitude and perhaps capacity, for files that lack them
-  capacity: auto # of each site, in the power's unit; auto takes it from `sites`, or else the record
+  capacity: auto # of each site, in the power's unit; auto takes it from `sites`, the files or the record
   time_zone: null # such as Europe/Paris, for stamps that state none; null is UTC
   units: null # m/s, knots, km/h or mph; overrides what the files say
   height: auto # of the wind, in m above ground; auto is what the files say, and 10 among several
   upper_height: null # of a second wind, in m; null takes the one nearest 100 m, if any
   missing_values: [] # fill values that the files do not declare, such as 99.9 or n/e
+  checks: true # set aside spikes, stuck sensors and the like; false takes every value as it stands
   max_missing: 0.4 # a site that lacks a larger share of the record is dropped
   spin_up_hours: 0 # dropped from the start of each WRF run
   average_to_hours: false # average finer data; an hour is stamped with its start

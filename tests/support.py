@@ -145,3 +145,13 @@ def study(folder, wind, **changes):
 
 def table(folder, name, study_name="t"):
     return pd.read_csv(folder / "results" / study_name / "tables" / f"{name}.csv")
+
+
+def rounding(values, terms):
+    """The most that rounding moves `values`, each a sum of so many `terms`, in their own precision.
+
+    BLAS kernels add in different orders, and each addition may be off by the precision times the
+    size of the sum.
+    """
+    values = np.asarray(values)
+    return float(terms * np.finfo(values.dtype).eps * np.nanmax(np.abs(values)))

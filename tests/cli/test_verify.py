@@ -322,3 +322,15 @@ def test_the_page_in_a_browser(bids, tmp_path):
         page.click("#missing summary")
         expect(page.locator("#missing li")).to_have_text(["2021-03-06 09:00", "2021-03-07 09:00"])
         assert not overflows(page)
+
+
+def test_a_stuck_meter_is_not_scored(bids, tmp_path):
+    stuck = TRUTH.copy(deep=True)
+    stuck.power[100:200, 0] = 1234.5
+    assert "1234.5 at 007" in told(verified(tmp_path, bids[1], saved(tmp_path, stuck)))
+
+
+def test_an_issue_centuries_from_the_others_is_refused(few, tmp_path, capsys):
+    few[-1].write_text(few[-1].read_text().replace("2021-", "2999-"))
+    assert command(few, saved(tmp_path, TRUTH), tmp_path / "scores.csv") == 1
+    assert f"{few[-1]}: its time 2999" in capsys.readouterr().err

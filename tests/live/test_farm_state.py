@@ -166,3 +166,41 @@ def test_verify_scores_bids_with_and_without_the_limited_hours(results, tmp_path
         assert cli.main(["verify", str(tmp_path / "bids" / "*"), *words]) == 0
         scores = pd.read_csv(tmp_path / "scores.csv").query("scope == 'all'")
         assert scores["count"].max() == count and scores.mae_share.max() < 0.3
+
+
+def test_a_fill_value_in_the_feed_is_a_gap_and_stops_no_turbine(forecast):
+    filled, blank = MADE.copy(), MADE.copy()
+    filled.loc[ISSUE - 3 * HOUR :, "s00"], blank.loc[ISSUE - 3 * HOUR :, "s00"] = 999_999, np.nan
+    found = forecast(filled)
+    np.testing.assert_allclose(found.power, forecast(blank).power)
+    assert "999999 at s00" in found.warnings
+
+
+@pytest.mark.parametrize("stored", [True, False])
+@pytest.mark.parametrize("factor", [3.6, 0])
+def test_runs_far_outside_the_models_climate_are_set_aside(model, factor, stored):
+    if not stored:  # as in a model of an earlier release
+        fitted = model.dataset.nwp_models.replace('"climate"', '"unknown"')
+        model = type(model)(model.dataset.assign_attrs(nwp_models=fitted))
+    feed, runs = MADE.to_dataset(name="power"), RUNS.copy(deep=True)
+    assert "learnt from" not in model.forecast(feed, weather_model=runs, issue_time=ISSUE).warnings
+    runs.wind_speed.values *= factor
+    found = model.forecast(feed, weather_model=runs, issue_time=ISSUE)
+    np.testing.assert_allclose(found.power, model.forecast(feed, issue_time=ISSUE).power, rtol=0.01)
+    assert "set aside" in found.warnings
+    unchecked = model.forecast(feed, {"checks": False}, weather_model=runs, issue_time=ISSUE)
+    assert not np.allclose(unchecked.power, found.power, rtol=0.01)
+
+
+def test_a_feeds_last_line_without_its_end_is_not_believed(model, tmp_path):
+    rows = MADE.sel(OLD).sel(time=slice(ISSUE)).round(1).to_dataframe("power")[["power"]]
+    *whole, last = rows.to_csv().splitlines()
+
+    def issued(*lines):
+        (tmp_path / "feed.csv").write_text("\n".join(lines))
+        return model.forecast(tmp_path / "feed.csv", weather_model=RUNS)
+
+    cut = issued(*whole, last[:-4])
+    np.testing.assert_array_equal(cut.power, issued(*whole, "").power)
+    assert "feed.csv" in cut.warnings
+    np.testing.assert_array_equal(issued(*whole, last).power, issued(*whole, last, "").power)

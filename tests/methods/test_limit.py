@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import windecho
-from tests.support import snakemake, stations, study, table
+from tests.support import rounding, snakemake, stations, study, table
 from windecho import methods
 from windecho.cli.terminal import summary
 from windecho.methods import config
@@ -62,9 +62,9 @@ def test_a_smaller_ensemble_is_the_mean_of_the_first_members(limited, tmp_path):
     settings = study(tmp_path, WIND, methods=["eof-esn"], esn={"members": 4})
     snakemake(tmp_path, settings, "--", "results/t/work/eof-esn/forecasts.nc")
     four = xr.load_dataset(tmp_path / "results/t/work/eof-esn/forecasts.nc")
-    xr.testing.assert_allclose(
-        xr.load_dataset(limited[2] / "work/eof-esn/fewer/4.nc"), four, atol=1e-5
-    )
+    first = xr.load_dataset(limited[2] / "work/eof-esn/fewer/4.nc")
+    terms = 2 * settings["esn"]["states"]  # a readout sums the states and their squares
+    xr.testing.assert_allclose(first, four, rtol=0, atol=rounding(four.forecast, terms))
 
 
 def test_at_the_papers_size_there_is_room_for_eof_esn_beside_s_esn_plus():

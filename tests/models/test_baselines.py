@@ -175,3 +175,24 @@ def test_no_method_beats_the_noise_of_the_lorenz_observations():
     errors = lorenz.compare(lorenz.simulate(1.0, 0, 0), 0)
     assert all(0.9 < one < three for one, _, three in errors.values())
     assert all(errors[method][2] < errors["persistence"][2] for method in ("esn", "var", "arima"))
+
+
+def test_an_arima_fit_that_explodes_in_the_gaps_falls_back():
+    """ARMA(1, 2) with these terms is stable, but not when every third value is missing."""
+    orders = arima.Orders([0, 1], [0], [0, 2])
+    unstable = orders.model(0, np.array([0.9]), 0, np.array([1.6, 0.9]))
+    values = lfilter([1, 1.6, 0.9], [1, -0.9], np.random.default_rng(0).standard_normal(1500))
+
+    def engine(series, wanted, orders):
+        own = arima.native(series, wanted, orders)
+        return np.array(
+            [unstable if o == (1, 0, 2) else m for o, m in zip(wanted, own, strict=True)]
+        )
+
+    assert arima.fit_safely(values, SPLIT, orders, engine)[::2] == ((1, 0, 2), False)
+    values[1200::3] = np.nan
+    persistence = np.square(np.diff(values[1199:][np.isfinite(values[1199:])])).sum()
+    assert arima.squared_errors(values, unstable[None], 1, 1200) > 20 * persistence
+    order, models, fell_back = arima.fit_safely(values, SPLIT, orders, engine)
+    assert fell_back and order == (1, 0, 0)
+    assert arima.squared_errors(values, models, 1, 1200).max() < 1.2 * persistence

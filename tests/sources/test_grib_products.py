@@ -219,3 +219,26 @@ def test_files_converted_from_grib_keep_their_member_and_statistic(tmp_path):
     assert (read([*paths, spread])[0]["speed"] == 7).all()
     with pytest.raises(InputError, match="spread"):
         read([spread])
+
+
+def test_an_ensemble_that_lost_its_control_for_good_goes_on_with_a_member(tmp_path):
+    paths = [
+        write(tmp_path / f"{day}-{speed}", fields(speed, keys, day=day))
+        for day, speed, keys in (
+            (12, 7, member(0, 1)),
+            (12, 8, member(1, 3)),
+            (13, 9, member(1, 3)),
+        )
+    ]
+    runs = read_runs({"files": paths}, SITE, 10)
+    np.testing.assert_allclose(runs.speed.mean(["step", "site"]), [7, 9], rtol=1e-5)
+    assert "`oper`" in runs.notes
+
+
+@pytest.mark.parametrize(("date", "members"), [(20260511, 2), (20260601, 3)])
+def test_ecmwfs_operational_run_is_the_control_since_may_2026(tmp_path, date, members):
+    single = mars("fc", marsStream="oper", marsClass="od")
+    del single["number"]
+    kinds = [own | {"dataDate": date} for own in (single, member(1, 3), member(2, 3))]
+    paths = [write(tmp_path / str(i), fields(6 + i, keys)) for i, keys in enumerate(kinds)]
+    assert read_runs({"files": paths, "members": "all"}, SITE, 10).attrs["members"] == members

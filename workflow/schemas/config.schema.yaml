@@ -130,6 +130,7 @@ properties:
       upper_height: {anyOf: [*positive, *none]}
       missing_values: *missing_values
       table: *table
+      checks: *flag
       max_missing: {type: number, minimum: 0, maximum: 1}
       spin_up_hours: *from_zero
       average_to_hours: *flag

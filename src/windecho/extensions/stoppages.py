@@ -6,6 +6,7 @@ Power is (time, site), as a share of the capacity, with NaN in the gaps.
 import numpy as np
 
 from windecho.core.arrays import Array
+from windecho.sources.selection.quality import MOST_GROWTH
 
 IDLE = 0.005  # the share up to which a site makes nothing
 GOOD_WIND = (6.0, 20.0)  # m/s: well above cut-in, and below cut-out
@@ -15,7 +16,7 @@ LONG_HOURS = 48  # of standstill while other sites run, which no calm explains
 MOST_SITES = 256  # beyond which the sites are not compared in pairs
 # The Lomax distribution of a stop's length, fitted to one year of four turbines: hours, exponent.
 STOP_SCALE, STOP_TAIL = 7.0, 2.0
-GROWN, MOST_GROWTH = 1.2, 4.0  # shares between which power shows growth, and not a wrong unit
+GROWN = 1.2  # the share from which, up to MOST_GROWTH, power shows growth and not a wrong unit
 SHRUNK = 0.85  # the share of the usual ceiling under which a plateau is a new one
 PLATEAU_HOURS, PLATEAU_STEPS, PLATEAU_WIDTH = 72, 12, 0.015
 

@@ -16,6 +16,7 @@ from windecho.features.nwp_runs import RunTimes
 
 WIND = ("speed", "eastward", "northward")
 SITES_AT_ONCE = 256
+DAY = 86400  # s
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,39 @@ def nwp_models(nwp: CorrectedNwp) -> list[NwpModel]:
     return [_model(runs, delay, nwp.widest_gap) for runs, delay in pairs]
 
 
+def regional_means(speed: xr.DataArray) -> tuple[Array, Array]:
+    """The mean over the sites of `speed` (run, step, site), in m/s.
+
+    Returns it at each step, (run, step); and over each day of the steps, (run, day). A day that has
+    values over less than half its length is NaN.
+    """
+    total, count = np.zeros((2, *speed.shape[:2]))
+    for span in blocks(range(speed.sizes["site"]), SITES_AT_ONCE):
+        values = speed.isel(site=cut(span)).values
+        total += np.nansum(values, axis=2)
+        count += np.isfinite(values).sum(axis=2)
+    by_step, seconds = total / np.where(count > 0, count, np.nan), speed.step.values
+    held = np.where(count > 0, seconds, np.nan)
+    days = np.unique((seconds - seconds[0]) // DAY, return_index=True)[1]
+    length = np.fmax.reduceat(held, days, axis=1) - np.fmin.reduceat(held, days, axis=1)
+    sums, steps = (
+        np.add.reduceat(own, days, axis=1) for own in (np.nan_to_num(by_step), 1 * (count > 0))
+    )
+    return by_step, sums / np.where(length >= DAY / 2, steps, np.nan)
+
+
+def _climate(runs: xr.Dataset, until: np.datetime64) -> dict[str, float]:
+    """The extremes of `regional_means` in m/s, up to the time `until`."""
+    seconds = (until - runs.run.values[0]) / np.timedelta64(1, "s")
+    speed = runs.speed.isel(run=runs.run.values <= until, step=runs.step.values <= seconds)
+    by_step, by_day = regional_means(speed) if speed.size else (np.empty(0), np.empty(0))
+    return {
+        "windiest_step": float(np.fmax.reduce(by_step, None, initial=np.nan)),
+        "windiest_day": float(np.fmax.reduce(by_day, None, initial=np.nan)),
+        "calmest_day": float(np.fmin.reduce(by_day, None, initial=np.nan)),
+    }
+
+
 def as_fitted(nwp: CorrectedNwp, origins: Array) -> list[dict[str, Any]]:
     """For each weather model, what a live forecast needs to read its runs as the study did.
 
@@ -90,6 +124,7 @@ def as_fitted(nwp: CorrectedNwp, origins: Array) -> list[dict[str, Any]]:
                 "oldest_usual_run": float(np.nanquantile(model.timing.age(origins), 0.98)),
                 "contents": runs.attrs["contents"],
                 "variables": variables,
+                "climate": _climate(runs, origins.max()),
             }
         )
     return found

@@ -1,4 +1,4 @@
-"""Quality control of a feed against the climatology: unit, range, spikes, frozen sensors.
+"""The checks of `sources.selection.quality` on a live feed, with limits from the climatology.
 
 Values are (time, site), in m/s or in the unit of the measured power. `capacity` (site) is in that
 unit too, and is None for wind. `names` (site) are for the warnings.
@@ -11,11 +11,16 @@ import xarray as xr
 
 from windecho.core.arrays import Array
 from windecho.core.errors import Notes, listing
-from windecho.live.climatology import SPELL, Climatology, runs
+from windecho.live.climatology import SPELL, Climatology
+from windecho.sources.selection import quality
+from windecho.sources.selection.quality import MARGIN, SMALLEST_SPIKE
+
+__all__ = ["MARGIN", "SMALLEST_SPIKE", "check_unit", "minute", "strange", "suspect"]
 
 UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944, "0.1 m/s": 10.0}  # the value of 1 m/s in each
-SMALLEST_SPIKE = 10.0  # m/s
-MARGIN = 1.25  # a value is suspect only beyond this multiple of the climatology's extreme
+LIVE_RANGE = (-0.5, 1.5)  # shares of capacity, once any growth of a farm has been allowed for
+SHORTEST_STUCK_HOURS = 6.0
+RECENT = np.timedelta64(48, "h")  # for how long a value that was set aside gets a warning
 
 
 def minute(time: np.datetime64) -> str:
@@ -84,40 +89,6 @@ def strange(
     return found
 
 
-def _spikes(values: Array, climatology: Climatology, capacity: Array | None) -> Array:
-    """A mask (time, site) of spikes.
-
-    For wind, a spike is far above the values before and after it, while at most a tenth of the
-    sites jump with it. For power, it is a value outside -50% to 150% of the capacity.
-    """
-    if capacity is not None:
-        return np.abs(values / capacity - 0.5) > 1
-    limit = np.fmax(MARGIN * climatology.largest_jump, SMALLEST_SPIKE)
-    padded = np.pad(values, ((2, 2), (0, 0)), constant_values=np.nan)
-    before, after = (
-        np.where(np.isnan(a), b, a)
-        for a, b in ((padded[1:-3], padded[:-4]), (padded[3:-1], padded[4:]))
-    )
-    excess = values - np.fmax(before, after)
-    shared = (values - before > limit / 2).sum(axis=1, keepdims=True)
-    return (excess > limit) & (shared <= max(1, 0.1 * values.shape[1]))
-
-
-def _frozen(values: Array, climatology: Climatology, capacity: Array | None) -> Array:
-    """A mask (time, site) of the repeats of a value that has stayed the same for too long.
-
-    Too long is beyond the climatology's longest such run, or SPELL steps. Standstill and full
-    output are not counted, since power stays at those for days.
-    """
-    length = runs(values)
-    frozen = length > np.clip(MARGIN * climatology.longest_run, 5, SPELL)
-    if capacity is not None:
-        frozen &= (values > 0.02 * capacity) & (values < 0.95 * capacity)
-    for row in reversed(range(1, len(values))):
-        frozen[row - 1] |= frozen[row] & (length[row - 1] > 1)
-    return frozen
-
-
 def suspect(
     values: Array,
     times: Array,
@@ -128,22 +99,24 @@ def suspect(
 ) -> Array:
     """A mask (time, site) of the spikes and frozen values, which are to be taken as gaps.
 
-    Those in the last SPELL steps get a warning, and so does wind far above the climatology's
+    The recent ones get a warning, and so does wind far above the climatology's
     highest.
     """
-    spikes, frozen = _spikes(values, habits, capacity), _frozen(values, habits, capacity)
-    recent = (np.arange(len(values)) >= len(values) - SPELL)[:, None]
-    if len(found := np.argwhere(spikes & recent)):
-        which = listing(f"{values[t, s]:g} at {names[s]}, {minute(times[t])}" for t, s in found)
-        kind = (
-            "a lone spike" if capacity is None else "out of range for the capacity; check the unit"
-        )
-        notes.add(f"Taken as a gap, being {kind}: {which}.")
-    if (stuck := (frozen & recent).any(axis=0)).any():
-        which = listing(
-            f"{names[s]} ({frozen[:, s].sum() + 1} steps)" for s in np.flatnonzero(stuck)
-        )
-        notes.add(f"Taken as a gap, as the sensor seems frozen on one value: {which}.")
+    step = int(np.diff(times[:2]).astype("m8[s]").astype(int).sum()) or 3600
+    if capacity is None:
+        spikes = quality.spikes(values, habits.largest_jump)
+    else:
+        spikes = quality.out_of_range(values, capacity, LIVE_RANGE)
+    # One step beyond the longest run in the model's record, with a margin.
+    hours = (np.floor(MARGIN * habits.longest_run) + 1) * step / 3600
+    hours = np.clip(hours, SHORTEST_STUCK_HOURS, quality.STUCK_HOURS)
+    frozen = quality.stuck(values, step, hours, capacity, hours)
+    recent = (times > times[-1] - RECENT)[:, None]
+    found = quality.SetAside()
+    reason = quality.SPIKE if capacity is None else f"{quality.OUT_OF_RANGE}; check the unit"
+    found.add(reason, spikes & recent, values, times, names)
+    found.add(quality.STUCK, frozen & (frozen & recent).any(axis=0), values, times, names)
+    found.tell(step, notes)
     kept = recent & ~spikes & ~frozen
     if (
         capacity is None

@@ -19,6 +19,7 @@ from windecho.sources.availability import Availability
 from windecho.sources.common.grids import on_sphere
 from windecho.sources.common.segment import near
 from windecho.sources.formats.adapters import describe_files
+from windecho.sources.selection.quality import MOST_GROWTH, out_of_range
 
 SAME, MOVED = 0.01, 0.1  # degrees that a site may have moved: without a warning, and at all
 ABSENT = -1
@@ -235,12 +236,22 @@ def read_latest(
     values, times = reader.read(rows), record.axis.times[rows]
     target, climatology = values[reader.target], Climatology.of(model)
     capacity = model.capacity.values if "capacity" in model else None
-    noticed = None
+    noticed, checked = None, record.options["checks"]
+    names, unit = model.site.values, model.attrs.get("unit", "m/s")
     if capacity is not None:
+        # A fill value would pass for the power of a neighbour, or for a farm's new ceiling.
+        bounds = (checks.LIVE_RANGE[0], MOST_GROWTH)
+        absurd = out_of_range(target, capacity, bounds) & checked
+        values["power"] = np.where(absurd, np.float32("nan"), target)
         values["power"], noticed = farm_state.potential(model, plan, times, values, notes)
-        target = values["power"]
-    checks.check_unit(target, climatology, model.site.values, model.attrs.get("unit", "m/s"), notes)
-    suspect = checks.suspect(target, times, climatology, capacity, model.site.values, notes)
+        target = np.where(absurd, target, values["power"])
+    suspect = np.zeros(target.shape, bool)
+    if checked:
+        suspect = checks.suspect(target, times, climatology, capacity, names, notes)
+        record.set_aside.tell(step, notes)
+    # If much is out of range, the unit is the likeliest cause.
+    usual = target if suspect.mean() > 0.1 else np.where(suspect, np.float32("nan"), target)
+    checks.check_unit(usual, climatology, names, unit, notes)
     for role in {reader.target} | (
         {"eastward", "northward"} & values.keys() if capacity is None else set()
     ):
@@ -266,6 +277,6 @@ def read_latest(
     reported = padded.pop("reported")
     noticed = noticed and replace(noticed, measured=reported)
     # In a replay the files' count of gaps takes in later ones; `_check_length` told the recent.
-    of_files = [note for note in record.notes if until is None or "are in no file" not in note]
+    of_files = [note for note in record.notes if until is None or note != record.note_of_gaps]
     notes = Notes([*of_files, *notes])
     return Latest(np.r_[earlier, times[kept]], padded, notes, record.axis.centre, noticed)

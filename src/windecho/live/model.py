@@ -339,7 +339,9 @@ class Model:
             centre = int(model.attrs.get("centre_seconds", latest.centre if latest else 0))
             when = timing.Timing.of(model, issued, latest.times[-1] if latest else None, centre)
             age = timing.check_age(when, issued, max_age, warn_if_stale, notes)
-            runs = nwp_feed.read(model, given, notes)
+            runs = nwp_feed.read(model, given, notes, checks := options.get("checks", True))
+            if runs is not None and checks:
+                nwp_feed.set_aside_implausible(model, runs, when, notes)
             timing.warn_if_off_schedule(model, when.issued, notes)
             potential = self._issue(model, latest, runs, when, notes)
             if new:

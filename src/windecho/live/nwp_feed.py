@@ -10,13 +10,15 @@ import xarray as xr
 from windecho.core.errors import InputError, Notes, listing
 from windecho.core.weather_models import Section, as_list, naming
 from windecho.features.nwp import CorrectedNwp
-from windecho.features.nwp_models import nwp_models
+from windecho.features.nwp_models import each_model, nwp_models, regional_means
 from windecho.live.checks import minute
 from windecho.live.timing import Timing
+from windecho.sources.selection.quality import MARGIN
 
 WITHOUT = "without the weather model, and its intervals are wider"
 WITHOUT_ONE = "without this weather model"
 NEVER = np.datetime64("2200-01-01", "s")  # the start of a run that stands in for a missing model
+NEAR = np.timedelta64(3, "D")
 Fitted = dict[str, Any]  # as `features.nwp_models.as_fitted` gives it
 
 
@@ -150,13 +152,17 @@ def _missing(model: xr.Dataset, fitted: Fitted) -> xr.Dataset:
 
 
 def read(
-    model: xr.Dataset, files: list[str] | Mapping[int, list[str]], notes: Notes
+    model: xr.Dataset,
+    files: list[str] | Mapping[int, list[str]],
+    notes: Notes,
+    checks: bool = True,
 ) -> xr.Dataset | None:
     """The runs in `files` at the model's sites, laid out as the study's weather.nc.
 
     `files` are those of the first weather model, or of each by its index. They are read with the
     settings in the model's attribute `weather_model`. A weather model that cannot be used is NaN,
     and `notes` says why. If none can, this returns None, and the forecast does without.
+    `checks` is `input.checks`.
     """
     given = files if isinstance(files, Mapping) else {0: files}
     if "guide_scaling" not in model:
@@ -177,7 +183,7 @@ def read(
             notes.add(naming(name, f"{told} {without}."))
             continue
         try:
-            runs = _read_one(model, section, fitted, given[index])
+            runs = _read_one(model, section | {"checks": checks}, fitted, given[index])
         except InputError as error:
             notes.add(f"{error} The forecast is {without}.")
             continue
@@ -185,6 +191,61 @@ def read(
     if not found:
         return None
     return combine([found[i] if i in found else _missing(model, f) for i, f in enumerate(studied)])
+
+
+def _climate(model: xr.Dataset, fitted: Fitted, index: int) -> dict[str, float] | None:
+    """The extremes of the regional mean speed in the runs that the model learnt from, in m/s.
+
+    An older model has only its first weather model's mean and spread of √speed to tell them by.
+    """
+    if "climate" in fitted or index:
+        return fitted.get("climate")
+    mean, spread = model.guide_scaling.values[model.guide_scaling.values[:, 0] > 0].mean(axis=0)
+    sigmas = {"windiest_step": 3.5, "windiest_day": 2.5, "calmest_day": -2.5}
+    return {name: float(max(mean + count * spread, 0) ** 2) for name, count in sigmas.items()}
+
+
+def set_aside_implausible(
+    model: xr.Dataset, runs: xr.Dataset, timing: Timing, notes: Notes
+) -> None:
+    """Make gaps, in `runs`, of those far outside the climate of the model's own runs.
+
+    A run that is only somewhat windier than any of those is used, as a record storm must be
+    forecast. Either gets a warning if it bears on this forecast.
+    """
+    studied = zip(each_model(runs), _fitted(model), sections(model), strict=True)
+    for index, (own, fitted, section) in enumerate(studied):
+        if not (climate := _climate(model, fitted, index)):
+            continue
+        starts, steps = own.run.values, own.step.values.astype("m8[s]")
+        # Files without runs may hold years, of which only the hours about the forecast count.
+        near = own.attrs["has_runs"] | (np.abs(starts[0] + steps - timing.origin) <= NEAR)
+        if not near.any():
+            continue
+        by_step, by_day = regional_means(own.speed.isel(step=near))
+        peak, windiest, calmest = (
+            np.fmax.reduce(by_step, 1),
+            np.fmax.reduce(by_day, 1),
+            np.fmin.reduce(by_day, 1),
+        )
+        excess = np.fmax(peak / climate["windiest_step"], windiest / climate["windiest_day"])
+        too_calm = (calmest < climate["calmest_day"] / 2) | (peak < 0.05)
+        wrong = (excess > MARGIN) | too_calm
+        for variable in own.data_vars.values():
+            variable.values[wrong] = np.nan
+        in_use = (starts <= timing.issued) & (starts + steps[-1] > timing.origin)
+        for run in np.flatnonzero(in_use & (wrong | (windiest > climate["windiest_day"])))[-3:]:
+            low, high = np.nanmin(by_step[run]), peak[run]
+            notes.add(
+                naming(
+                    section.get("name"),
+                    f"The run of {minute(starts[run])} has {low:.1f} to {high:.1f} m/s over the "
+                    f"sites, {'calmer' if too_calm[run] else 'windier'} than any that the model "
+                    f"learnt from, whose days had {climate['calmest_day']:.1f} to "
+                    f"{climate['windiest_day']:.1f} m/s. It is "
+                    f"{'set aside' if wrong[run] else 'used'}: check its unit.",
+                )
+            )
 
 
 def warn_of_runs(model: xr.Dataset, nwp: CorrectedNwp, timing: Timing, notes: Notes) -> None:

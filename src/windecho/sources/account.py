@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from windecho.core.errors import listing
 from windecho.sources.assembly.record import Record
-from windecho.sources.common import units
+from windecho.sources.common import units, zones
 from windecho.sources.common.description import COMMON, Candidate
 from windecho.sources.common.products import Product
 from windecho.sources.common.segment import MAIN_ROLES
@@ -88,7 +88,7 @@ def doubts(record: Record) -> list[tuple[str, str]]:
         found.append(("the speed has no unit: is it knots, km/h, mph or 0.1 m/s?", "units: m/s"))
     elif "power" in record.assumed:
         found.append(("the power has no unit: is it W or MW?", f'units: "{record.units["power"]}"'))
-    if any(part.piece.zone.endswith("assumed") for part in record.parts):
+    if any(part.piece.zone == zones.ASSUMED_UTC for part in record.parts):
         found.append(("the stamps state no zone: are they local?", "time_zone: UTC"))
     if any(isinstance(file, TableDescription) and file.may_end_periods for file in intake.files):
         found.append(("the stamps seem to end their periods", "table: {stamp: end}"))

@@ -17,10 +17,12 @@ from windecho.core.errors import InputError, listing
 from windecho.core.progress import progress
 from windecho.sources import account
 from windecho.sources.assembly.record import Record
+from windecho.sources.selection import quality
 from windecho.sources.wind_file import (
     KIND,
     SITE_CHUNK,
     VARIABLES,
+    block_size,
     site_coordinates,
     variable_of,
     version_for,
@@ -150,6 +152,26 @@ def _write(record: Record, kept: Array, path: Path) -> Tally:
     return tally
 
 
+def _screen(record: Record, kept: Array, path: Path) -> None:
+    """Make gaps of the doubtful values in the store at `path`, which has the sites `kept`.
+
+    A sensor's faults show only along time, so this goes over the store a block of sites at a time.
+    """
+    names, axis = record.sites["name"][kept], record.axis
+    groups = [[role for role in own if role in record.units] for own in (VARIABLES, ["power"])]
+    with netCDF4.Dataset(path, "a") as store:
+        store.set_auto_mask(False)
+        for sites in map(cut, blocks(range(len(names)), block_size(len(axis.times)))):
+            for roles in filter(None, groups):
+                capacity = store["capacity"][sites] if roles == ["power"] else None
+                values = store[variable_of(roles[0])][:, sites]
+                found = quality.screen(
+                    values, axis.times, axis.step, names[sites], capacity, record.set_aside
+                )
+                for variable in (store[variable_of(role)] for role in roles if found.any()):
+                    variable[:, sites] = np.where(found, np.nan, variable[:, sites])
+
+
 def write_store(record: Record, options: dict[str, Any], target: PathLike) -> None:
     pieces = [part.piece for part in record.parts]
     files = record.intake.files if record.intake else []
@@ -159,6 +181,9 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> No
         usable = usable_sites(tally, record, options["max_missing"])
         if not usable.all():
             _write(record, usable, partial)
+        if record.is_checked:
+            _screen(record, usable, partial)
+        record.set_aside.tell(record.axis.step, record.notes)
         if voided := int(record.voided.sum()):
             record.notes.add(f"{voided:,} time steps were given two values; these are gaps.")
         if repeated := int((record.repeated & ~record.voided).sum()):

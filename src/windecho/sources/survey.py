@@ -21,6 +21,7 @@ from windecho.sources.common.description import Description
 from windecho.sources.formats.adapters import describe_files
 from windecho.sources.formats.layouts.description import TableDescription
 from windecho.sources.nwp_reader import RunReader
+from windecho.sources.selection import quality
 from windecho.sources.store import Tally, target_role, usable_sites
 
 HEADER_SECONDS = 3.0
@@ -85,7 +86,14 @@ def _values(record: Record) -> dict[str, str]:
     if not part:
         tally = Tally(*target.shape)
         tally.add(target)
-        usable_sites(tally, record, record.options["max_missing"])
+        usable = usable_sites(tally, record, record.options["max_missing"])
+        if record.is_checked:
+            axis, names = record.axis, record.sites["name"][usable]
+            capacity = None if record.capacity is None else record.capacity[usable]
+            own = target[:, usable]
+            doubtful = quality.screen(own, axis.times, axis.step, names, capacity, record.set_aside)
+            target[:, usable] = np.where(doubtful, np.nan, own)
+    record.set_aside.tell(record.axis.step, record.notes)
     names = {"speed": "Speed", "power": "Power"} | record.covariates
     found = {
         n: _summary(sample[r], record.units[r]) + part for r, n in names.items() if r in sample

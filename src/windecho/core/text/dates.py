@@ -156,6 +156,13 @@ def by_format(cells: list[str], time_format: str) -> tuple[Array, bool]:
             raise ValueError(str(error)) from None
         return np.array(parsed.dt.tz_localize(None).dt.round("s"), "M8[s]")
 
+    # A number such as 130 for %H%M has lost its leading zeros.
+    codes = time_format.split(" ")
+    if {"%H%M", "%H%M%S"} & {*codes} and text.str.count(" ").eq(len(codes) - 1).all():
+        parts = text.str.split(" ", expand=True)
+        for at in (i for i, code in enumerate(codes) if code in ("%H%M", "%H%M%S")):
+            parts[at] = parts[at].str.zfill(len(codes[at]))
+            text = parts[0].str.cat(parts.iloc[:, 1:], sep=" ") if codes[1:] else parts[0]
     times = parse(text)
     if (unread := np.isnat(times)).any() and "%H" in time_format:
         midnight = text[unread].str.replace(r"24(?=(:?00){1,2}(?!\d))", "00", regex=True)

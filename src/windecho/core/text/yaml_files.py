@@ -9,9 +9,32 @@ import yaml
 from windecho.core.errors import InputError
 from windecho.core.text.decoding import read_text
 
+DEEPEST, MOST_VALUES = 50, 200_000
+
 
 class _Loader(yaml.SafeLoader):
     """Refuses a key that is given twice, where PyYAML would silently keep the last."""
+
+    _depth = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        """Also refuses settings that nest too deeply, or whose aliases multiply beyond reason."""
+        mark, self._depth = self.peek_event().start_mark, self._depth + 1
+        if self._depth > DEEPEST:
+            problem = f"it is nested over {DEEPEST} levels deep"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+        is_alias = self.check_event(yaml.AliasEvent)
+        node: Any = super().compose_node(parent, index)
+        if not is_alias:
+            inner = node.value if isinstance(node, yaml.CollectionNode) else []
+            inner = [own for pair in inner for own in pair] if node.id == "mapping" else inner
+            node.count = 1 + sum(own.count for own in inner)
+        # An alias of a node that is still open has no count yet, and would repeat for ever.
+        if getattr(node, "count", MOST_VALUES + 1) > MOST_VALUES:
+            problem = f"with its aliases written out it has over {MOST_VALUES:,} values"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+        self._depth -= 1
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
         seen = set()

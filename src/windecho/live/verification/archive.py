@@ -16,6 +16,7 @@ from windecho.live.verification.issue import FACTS, ONLY_FORECASTS, Issue, Value
 
 TARGETS = {"m/s": "wind in m/s", "kW": "power in kW", "1": "power as shares of capacity"}
 MOST_VALUES = 20_000_000  # issues × leads × sites, which take about 4 GB
+MOST_STEPS_APART = 100_000  # time steps, or intervals between issues, from the middle issue
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,19 @@ def _common_step(issues: list[Issue]) -> int:
     return int(np.gcd.reduce(gaps)) if (gaps % longest).any() else longest
 
 
+def _check_span(issues: list[Issue], step: int) -> None:
+    """Refuse a time so far from the others that the issues between are too many to list."""
+    issued = np.array([issue.issued for issue in issues], "M8[s]")
+    ends = np.array([(issue.times.min(), issue.times.max()) for issue in issues], "M8[s]")
+    times, gaps = np.c_[issued, ends], np.diff(np.unique(issued)).astype(int)
+    interval = min(step, np.median(gaps)) if len(gaps) else step
+    apart = np.abs(times - issued[(len(issued) - 1) // 2]).astype(int)
+    if apart.max() > interval * max(MOST_STEPS_APART, 10 * len(issues)):
+        row, column = np.unravel_index(apart.argmax(), apart.shape)
+        cause = f"its time {times[row, column]} is over {MOST_STEPS_APART:,} steps from the others"
+        raise InputError(issues[row].path, cause, "Correct the date, or verify it by itself")
+
+
 class _Joiner:
     """Lays the issues' arrays one below the other, with each site in a column of its own."""
 
@@ -168,6 +182,7 @@ def read_archive(paths: list[str], notes: Notes) -> Archive:
     """
     issues = _distinct(paths, notes)
     step, joiner = _common_step(issues), _Joiner(issues)
+    _check_span(issues, step)
     lengths, sites = [len(issue.times) for issue in issues], joiner.values("sites")
     assert sites is not None
     fitted = [issue.attributes.get("fitted_until", "NaT") for issue in issues]

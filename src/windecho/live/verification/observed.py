@@ -16,6 +16,7 @@ from windecho.live.verification.archive import TARGETS, Archive
 from windecho.sources.assembly.record import Record
 from windecho.sources.common.segment import spelling
 from windecho.sources.formats.adapters import describe_files
+from windecho.sources.selection import quality
 
 VALUES_AT_ONCE = 8_000_000
 PAST = np.timedelta64(366, "D")  # before the first issue, that is read for the climatology
@@ -124,6 +125,29 @@ def _columns(record: Record, archive: Archive, notes: Notes) -> Array:
         raise InputError(record.source, cause, mend) from None
 
 
+def _doubtful(
+    record: Record, archive: Archive, values: Array, times: Array, capacity: Array
+) -> Array:
+    """A mask of the `values` (time, site) that a study would set aside; the record's notes say why.
+
+    `capacity` (site) is the settings'. Raises InputError if the power must be in another unit.
+    """
+    largest = None
+    if archive.unit != "m/s":
+        stated = np.fmax.reduce(archive.facts.get("capacity", capacity[None]))
+        largest = np.ones(len(capacity)) if archive.unit == "1" else np.fmax(stated, capacity)
+        if 2 * quality.out_of_range(values, largest).sum() > (np.abs(values) > 0).sum():
+            cause = (
+                "most of its power is over twice the capacity, so its unit is not the forecasts'"
+            )
+            mend = "State the unit, or give --model, or --configfile with input.units"
+            raise InputError(record.source, cause, mend)
+    step = record.axis.step
+    found = quality.screen(values, times, step, archive.names, largest, record.set_aside)
+    record.set_aside.tell(step, record.notes)
+    return found
+
+
 def read_observed(
     files: list[str], options: dict[str, Any], archive: Archive, notes: Notes
 ) -> Observed:
@@ -152,5 +176,7 @@ def read_observed(
         np.full(len(columns), np.nan) if record.capacity is None else record.capacity[columns]
     )
     values[:, columns == ABSENT] = capacity[columns == ABSENT] = np.nan
+    if record.is_checked:
+        values[_doubtful(record, archive, values, times[first:last], capacity)] = np.nan
     notes.extend(note for note in record.notes if note not in notes)
     return Observed(record.source, times[first:last], values, capacity)

@@ -15,7 +15,6 @@ from windecho.live.verification.archive import TARGETS, Archive
 from windecho.live.verification.issue import FACTS, Values
 from windecho.live.verification.observed import NO_MATCH, Observed, span
 from windecho.sources.availability import read_availability
-from windecho.sources.selection.capacity import BEYOND_DOUBT
 
 CLIMATOLOGY_DAYS = 28  # the least of earlier observations that make one
 UNIT_FACTORS = {"m/s": 1.6, "kW": 20.0, "1": 20.0}  # between means, beyond which a unit is in doubt
@@ -154,23 +153,12 @@ def _check_matches(archive: Archive, observed: Observed, truth: Array, notes: No
     )
 
 
-def _capacity(archive: Archive, observed: Observed, notes: Notes) -> tuple[Array, Observed]:
-    """Each capacity (row, site), and `observed` without the readings that cannot be power."""
+def _capacity(archive: Archive, observed: Observed, notes: Notes) -> Array:
+    """Each capacity (row, site)."""
     shape = archive.sites.point.shape
     given = np.ones(shape[1]) if archive.unit == "1" else observed.capacity
     capacity = _filled(archive.facts.get("capacity"), np.broadcast_to(given, shape)).astype("f4")
     largest = np.fmax.reduce(capacity)
-    low, high = (bound * largest for bound in BEYOND_DOUBT)
-    beyond = (observed.values < low) | (observed.values > high)
-    if 2 * beyond.sum() > (np.abs(observed.values) > 0).sum():
-        cause = "most of its power is over twice the capacity, so its unit is not the forecasts'"
-        raise InputError(observed.source, cause, f"State the unit, or give {SETTINGS} input.units")
-    if beyond.any():
-        notes.add(
-            f"{beyond.sum():,} readings are over twice the capacity or far below zero, and are "
-            f"gaps as in a study: {listing(archive.names[beyond.any(axis=0)])}."
-        )
-        observed = replace(observed, values=np.where(beyond, np.float32("nan"), observed.values))
     if (unknown := np.isnan(largest)).any():
         notes.add(
             f"The capacity of {listing(archive.names[unknown], 5)} is not known, so shares are of "
@@ -179,7 +167,7 @@ def _capacity(archive: Archive, observed: Observed, notes: Notes) -> tuple[Array
         seen = (observed.values, archive.sites.point, *archive.sites.quantiles)
         most = np.fmax.reduce([np.fmax.reduce(values) for values in seen])
         largest = np.where(unknown, np.where(most > 0, most, np.nan), largest).astype("f4")
-    return _filled(capacity, largest), observed
+    return _filled(capacity, largest)
 
 
 def unlimited(
@@ -191,7 +179,7 @@ def unlimited(
     """
     if archive.unit == "m/s":
         raise InputError(path, "it limits power, and the forecasts are of wind", "Leave it out")
-    capacity, names = np.fmax.reduce(_capacity(archive, observed, notes)[0]), archive.names
+    capacity, names = np.fmax.reduce(_capacity(archive, observed, notes)), archive.names
     plan = read_availability(path, names, capacity, unit, archive.unit == "1", reading, notes)
     if plan is None:
         return observed
@@ -234,9 +222,7 @@ def at_sites(archive: Archive, observed: Observed, notes: Notes) -> Pairs:
     `notes` learn what had to be estimated, and which forecasts have no observation.
     """
     _check_unit(archive, observed, observed.at(archive.times), notes)
-    capacity = None
-    if archive.unit != "m/s":
-        capacity, observed = _capacity(archive, observed, notes)
+    capacity = None if archive.unit == "m/s" else _capacity(archive, observed, notes)
     truth = np.where(
         np.isfinite(archive.sites.point), observed.at(archive.times), np.float32("nan")
     )

@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from windecho.core.timeline import Split
 from windecho.models.baselines import whittle
 from windecho.models.baselines.edges import at_edge
 
+EXPLODED = 2.0
 _CACHED_STEPS = 1024  # time steps filtered at once, few enough to stay in the processor's cache
 
 
@@ -260,6 +261,42 @@ def fit_site(series: Array, split: Split, orders: Orders, engine: Engine) -> tup
         )
         ds = [order[1]]
     return order, np.array([tried[order][1], engine(before_test, [order], orders)[0]])
+
+
+def explodes(series: Array, split: Split, models: Array, ar_terms: int) -> bool:
+    """Whether either of a site's `models` has over EXPLODED times persistence's squared error.
+
+    A gap stands for its own forecast, and with MA terms some patterns of gaps make the errors grow
+    without bound, however stable the fit is. So the models are tried on the gaps of the whole
+    `series` (time,). No value of the test period is used: earlier ones take their places.
+    """
+    trial, known = series.copy(), split.validation.stop
+    held = np.isfinite(series)
+    trial[known:][held[known:]] = np.resize(series[:known][held[:known]], held[known:].sum())
+    changes, rows = np.square(np.diff(trial[held])), np.flatnonzero(held)[1:]
+    for first in (split.validation.start, known):
+        usual = max(changes[rows >= first].sum(), changes.mean() * (rows >= first).sum())
+        if not (squared_errors(trial, models, ar_terms, first) <= EXPLODED * usual).all():
+            return True
+    return False
+
+
+def fit_safely(
+    series: Array, split: Split, orders: Orders, engine: Engine
+) -> tuple[Order, Array, bool]:
+    """As `fit_site`, and whether it had to fall back because the fit `explodes` in the gaps.
+
+    The fallback is the best order without MA terms, and failing that persistence. A series without
+    gaps never falls back.
+    """
+    for fallen, tried in enumerate((orders, replace(orders, longest_mixed=-1))):
+        if tried.all:
+            order, models = fit_site(series, split, tried, engine)
+            if np.isfinite(series).all() or not explodes(series, split, models, orders.ar_terms):
+                return order, models, bool(fallen)
+    d, none = min(orders.ar_terms, 1), np.empty(0)
+    mean = float(np.nanmean(series[: split.train.stop]))
+    return (0, d, 0), np.array([orders.model(mean, none, d, none)] * 2), True
 
 
 def forecast(residuals: Array, models: Array, ar_terms: int, split: Split, leads: int) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from windecho.core.arrays import Array, blocks, spread_evenly
-from windecho.core.errors import InputError
+from windecho.core.errors import InputError, log
 from windecho.core.progress import progress
 from windecho.sources.assembly.record import Record
 from windecho.sources.formats import wrf
@@ -25,9 +25,13 @@ def from_levels(record: Record, sites: Array, wanted: Array) -> Profiles | None:
     found = []
     for part, times in progress(list(zip(parts, stamps, strict=True)), "model levels"):
         if (taken := np.isin(times, chosen)).any():
-            profiles = wrf.level_profiles(
-                part.piece.unpacked or part.piece.path, part.own_rows[taken], record.cells[sites]
-            )
+            piece = part.piece
+            path, rows = piece.unpacked or piece.path, piece.first_row + part.own_rows[taken]
+            try:
+                profiles = wrf.level_profiles(path, rows, record.cells[sites], piece.group)
+            except InputError as error:  # the wind at 10 m of such a file is still good
+                log.warning(f"No shear was taken from the model levels of {error}")
+                break
             found.append((times[taken], *profiles))
     if not found:
         return None

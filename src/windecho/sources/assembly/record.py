@@ -22,7 +22,7 @@ from windecho.sources.common.segment import (
     wanted_height,
 )
 from windecho.sources.formats import adapters
-from windecho.sources.selection import capacity, conversion
+from windecho.sources.selection import capacity, conversion, quality
 from windecho.sources.selection.intake import Intake
 
 __all__ = ["MOST_SITES", "Record", "describe_files"]
@@ -86,7 +86,14 @@ class Record:
         self.height = self.intake.choice.height if self.intake else wanted_height(self.options)
         self.height_stated = self.intake.choice.stated if self.intake else True
         self.capacity: Array | None = None
+        self.set_aside = quality.SetAside()
         self._settle_units()
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether the values are checked for a sensor's faults. A model's grid has no sensors."""
+        measured = self.target == "power" or self._all_sites.names is not None
+        return bool(self.options["checks"] and measured)
 
     @property
     def covariates(self) -> dict[str, str]:
@@ -121,11 +128,13 @@ class Record:
         """Warn of time steps in no file, and refuse a covariate that never meets the target."""
         absent = ~is_leap_day(self.axis.times)
         absent[self.stamped] = False
+        self.note_of_gaps = ""
         if absent.any():
             first = self.axis.times[absent.argmax()]
-            self.notes.add(
+            self.note_of_gaps = (
                 f"{absent.sum():,} time steps, the first at {first}, are in no file: they are gaps."
             )
+            self.notes.add(self.note_of_gaps)
         for found in self.intake.conversions if self.intake and not self.feed else []:
             if found.role in self.covariates and found.role not in self.roles:
                 cause = f"{found.offer.name} shares no site or no time with the {self.target}"
@@ -152,7 +161,23 @@ class Record:
                 self.units["power"] = units.SHARE
             limits = np.ones(len(limits)) if self.units["power"] == units.SHARE else limits
             capacity.check(sample, limits, self.units["power"], self.source, self.notes)
+            if self.units["power"] != units.SHARE:
+                limits = np.where(np.isnan(limits), self._capacity_in_files(first, sample), limits)
             self.capacity = limits
+
+    def _capacity_in_files(self, power: conversion.Conversion, sample: Array) -> Array:
+        """The capacities (site) in kW that the files give, but for those that `sample` belies."""
+        found = capacity.in_files(self.parts, len(self._all_sites.lon), power)[self.cells]
+        if (
+            len(sample)
+            and (wrong := np.isfinite(found) & capacity.contradicted(sample, found)).any()
+        ):
+            self.notes.add(
+                f"The capacity in the files does not fit the power of "
+                f"{listing(self.sites['name'][wrong])}, and was not used. Give it in input.sites."
+            )
+            found[wrong] = np.nan
+        return found
 
     @property
     def sites(self) -> dict[str, Array]:
@@ -214,15 +239,26 @@ class Record:
             {role.removeprefix("upper_"): values for role, values in raw.items()},
             None if angles is None else angles[self.cells],
         )
-        if self.capacity is not None and "power" in found and not self.feed:
-            low, high = (bound * self.capacity for bound in capacity.BEYOND_DOUBT)
-            found["power"][(found["power"] < low) | (found["power"] > high)] = np.nan
         if self.axis.averaged:
+            if self.capacity is not None and "power" in found and self.options["checks"]:
+                self._without_impossible_power(found["power"], sample_rows)
             own = sample_rows - rows.start
             found = {role: _means(values, own, len(rows)) for role, values in found.items()}
         if self.feed:
             self.judge()
         return found
+
+    def _without_impossible_power(self, power: Array, rows: Array) -> None:
+        """Make gaps of samples (sample, site) that a mean would hide. `rows` are their steps."""
+        assert self.capacity is not None
+        bounds = (
+            (quality.BEYOND_DOUBT[0], quality.MOST_GROWTH) if self.feed else quality.BEYOND_DOUBT
+        )
+        beyond = quality.out_of_range(power, self.capacity, bounds)
+        if beyond.mean() < 0.5:  # or else the unit is wrong, of which the caller tells
+            times, names = self.axis.times[rows], self.sites["name"]
+            self.set_aside.add(quality.OUT_OF_RANGE, beyond, power, times, names)
+            power[beyond] = np.nan
 
     def sample(self, values: int = 8_000_000) -> dict[str, Array]:
         """`read` for up to 8 spans spread over the record, about `values` numbers in all."""

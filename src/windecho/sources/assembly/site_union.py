@@ -22,7 +22,8 @@ def _one_grid(segments: list[Segment]) -> Sites:
                 segment.path,
                 f"its grid ({len(segment.sites.lon):,} sites) is not that of {first.path} "
                 f"({len(first.sites.lon):,} sites): these are two domains, or a nest that moves",
-                "Narrow input.files to one fixed domain, as wrfout_d02_* does",
+                "Narrow input.files to one fixed domain, as wrfout_d02_* does; `ncks -g` takes one "
+                "group out of a file",
             )
     land = next(
         (segment.sites.land for segment in segments if segment.sites.land is not None), None

@@ -43,6 +43,7 @@ class Candidate:
     forecast_times: tuple[tuple[Any, Any], ...] = ()  # (run start, valid time) of each GRIB field
     # If it varies along an ensemble's members, which is a `fault`: a usable candidate for each.
     members: tuple["Candidate", ...] = ()
+    from_grid_north: bool = False  # a direction that is counted from a grid's y axis
 
 
 def called(offers: list[Candidate], name: str) -> list[Candidate]:
@@ -89,6 +90,10 @@ class Description:
     unfinished: bool = False  # a file that is empty or zeros, which only a live feed may have
     size: int = 0  # bytes on disk
     modified: float = 0  # when it was last written, in seconds since 1970
+    # Free text that no reader interprets, such as attributes and lines above a table, by a label
+    # for messages. `selection.hints` looks through it before anything is assumed.
+    remarks: dict[str, str] = field(default_factory=dict)
+    domain: Any = None  # of a WRF file: its `wrf_grid.Domain`
 
     def has(self, name: str) -> bool:
         """Whether the file has a variable called `name`, be it a candidate or not."""

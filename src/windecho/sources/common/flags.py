@@ -21,6 +21,7 @@ FAILED_CODES = (4, 9)  # in QARTOD, OceanSITES and Argo alike
 _SCHEME = ("standard_name", "long_name", "conventions", "references")
 GENERAL_NAMES = ("qc", "qcflag", "flag", "qualityflag")  # of a column that flags a whole row
 _AFFIX = r"(qc|qcagg|qcflag|flag|flags|quality|qualityflag|qualitycode|qf|qartod\w*)"
+_SOURCES = ("wspdsource", "wdirsource")  # Meteostat's, which mark the values that are forecasts
 
 
 def is_failure(meaning: str) -> bool:
@@ -28,10 +29,24 @@ def is_failure(meaning: str) -> bool:
     return bool(_FAILED.search(meaning))
 
 
+def bare(name: str) -> str:
+    """A name without its case and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def subjects(flag: str) -> set[str]:
+    """The `bare` names of what a variable called `flag` may flag: `ws` for `ws_qc` or `QC WS`."""
+    text = bare(flag)
+    if not re.search(_AFFIX, text):
+        return {text.removesuffix("source")} if text in _SOURCES else set()
+    cuts = range(1, len(text))
+    before = {text[:at] for at in cuts if re.fullmatch(_AFFIX, text[at:])}
+    return before | {text[at:] for at in cuts if re.fullmatch(_AFFIX, text[:at])}
+
+
 def belongs_to(flag: str, name: str) -> bool:
-    """Whether `flag` is named as the flag of `name`, as `ws_qc` or `QC WS` is of `ws`."""
-    flag, name = (re.sub(r"[\W_]", "", text.casefold()) for text in (flag, name))
-    return bool(name and re.fullmatch(rf"{name}{_AFFIX}|{_AFFIX}{name}", flag))
+    """Whether `flag` is named as the flag of `name`."""
+    return bare(name) in subjects(flag)
 
 
 @dataclass(frozen=True)

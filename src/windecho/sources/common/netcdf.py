@@ -5,6 +5,8 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from itertools import accumulate
 from typing import Any, BinaryIO
 
 import cftime
@@ -114,14 +116,32 @@ def is_netcdf(path: str) -> bool:
     return True
 
 
+class _Group:
+    """A NetCDF-4 group as a dataset, with all that it inherits from the groups above it."""
+
+    def __init__(self, root: Any, path: str) -> None:
+        chain = list(accumulate(path.split("/"), lambda up, name: up.groups[name], initial=root))
+        self.groups = chain[-1].groups
+        self.variables = {name: v for group in chain for name, v in group.variables.items()}
+        self.dimensions = {name: d for group in chain for name, d in group.dimensions.items()}
+        attributes = {name: group.getncattr(name) for group in chain for name in group.ncattrs()}
+        self.ncattrs, self.getncattr = attributes.keys, attributes.__getitem__
+
+    def __getitem__(self, name: str) -> Any:
+        return self.variables[name]
+
+
 @contextmanager
-def opened(path: str) -> Iterator[Any]:
-    """Open a NetCDF file. A read error inside the block becomes an InputError that names it."""
+def opened(path: str, group: str = "") -> Iterator[Any]:
+    """Open a NetCDF file, or a `group` of it such as `run/d02`.
+
+    A read error inside the block becomes an InputError that names the file.
+    """
     try:
         # An absolute path, so that no name with a colon is taken for an address.
         with netCDF4.Dataset(os.path.abspath(path)) as dataset:
             dataset.set_always_mask(False)
-            yield dataset
+            yield _Group(dataset, group) if group else dataset
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(path, f"the file is truncated or damaged ({reason})", COPY_AGAIN) from None
@@ -130,6 +150,15 @@ def opened(path: str) -> Iterator[Any]:
 def attribute(holder: Any, name: str) -> str:
     """An attribute of a variable or a dataset as stripped text; empty if it is absent."""
     return str(holder.getncattr(name)).strip() if name in holder.ncattrs() else ""
+
+
+def remarks(holder: Any, owner: str = "") -> dict[str, str]:
+    """The attributes of a dataset, or of the variable `owner`, by a label for messages.
+
+    The record of the commands that made the file is left out, as it speaks of other files too.
+    """
+    names = (name for name in holder.ncattrs() if "history" not in name.casefold())
+    return {f"attribute {owner}:{name}": attribute(holder, name)[:500] for name in names}
 
 
 def numbers(holder: Any, name: str) -> Array:
@@ -155,10 +184,29 @@ def strings(variable: Any) -> list[str]:
     return [text.strip("\0 ") for text in texts]
 
 
-def decode_times(variable: Any, units: str, path: str) -> tuple[Array, bool]:
-    """A CF time variable as flat datetime64[s], and whether its calendar has leap days."""
+def calendar_of(*holders: Any) -> str:
+    """The calendar that the first of these variables or datasets to state one has."""
+    stated = (
+        attribute(holder, name).casefold()
+        for holder in holders
+        for name in holder.ncattrs()
+        if name.casefold() in ("calendar", "calendar_type")
+    )
+    return next(filter(None, stated), "standard").replace("no_leap", "noleap")
+
+
+def is_time_unit(units: str) -> bool:
+    """Whether `units` place a number in time: CF's `hours since DATE`, or CDO's `day as FORM`."""
+    return bool(re.search(r" since +\d| as %", units))
+
+
+def decode_times(variable: Any, units: str, path: str, dataset: Any = None) -> tuple[Array, bool]:
+    """A CF time variable as flat datetime64[s], and whether its calendar has leap days.
+
+    The calendar of the `dataset` counts if the variable states none.
+    """
     values = floats(variable[...]).ravel()
-    calendar = attribute(variable, "calendar").casefold() or "standard"
+    calendar = calendar_of(variable, *([] if dataset is None else [dataset]))
     leap_days = calendar in ("standard", "gregorian", "proleptic_gregorian")
     if not leap_days and calendar not in ("noleap", "365_day"):
         mend = "Convert it to the standard or the noleap calendar"
@@ -177,6 +225,9 @@ def decode_times(variable: Any, units: str, path: str) -> tuple[Array, bool]:
 
 def _seconds(values: Array, units: str, calendar: str, leap_days: bool) -> tuple[Array, float]:
     """CF time `values` as seconds since 1970, and the length of their unit in seconds."""
+    if units == "day as %Y%m%d.%f":
+        days = [datetime.strptime(f"{day:08.0f}", "%Y%m%d") for day in np.floor(values)]
+        return np.array(days, "M8[s]").astype(np.int64) + 86400 * (values % 1), 86400
     # cftime passes over an offset that is not written as +hh:mm.
     units = re.sub(
         r"(:\d\d(?:\.\d*)?) *(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?$",
@@ -197,14 +248,14 @@ def _rounded_to_steps(seconds: Array, spacing: float, path: str) -> Array:
     coarse to tell the steps apart.
     """
     gaps = np.diff(np.unique(seconds))
-    if spacing < 2 or not len(gaps) or (np.ptp(gaps) == 0 and len(gaps) + 1 == len(seconds)):
+    if spacing < 2 or len(seconds) == 1 or (len(gaps) + 1 == len(seconds) and np.ptp(gaps) == 0):
         return seconds
     for step in (3600, 1800, 900, 600, 300, 60):
         snapped = np.round(seconds / step) * step
         apart = len(np.unique(snapped)) == len(seconds)
         if step > spacing and apart and np.abs(snapped - seconds).max() <= spacing / 2 + 1:
             return snapped
-    if spacing < 0.1 * np.median(gaps):
+    if spacing < (0.1 * np.median(gaps) if len(gaps) else 3600):
         return seconds
     cause = f"its times are stored in single precision, which blurs them by {spacing:.0f} s"
     raise InputError(path, cause, "Write them again as whole numbers, or in double precision")

@@ -112,7 +112,7 @@ class Layers:
         """
         rows, columns = np.nonzero(differ)
         rival = self._parts[self._writer[samples[rows[0]]]]
-        if self.feed or rival.rank != part.rank or (part.piece.run_starts and rival is part):
+        if self.feed or rival.rank != part.rank:
             self.overruled.append((part.piece.path, rival.piece.path, samples[np.unique(rows)]))
         elif len(rows) > max(MOST_CONFLICTS * len(part.rows) * differ.shape[1], rival is part):
             other = "itself" if rival is part else rival.piece.path
@@ -120,7 +120,9 @@ class Layers:
                 part.piece.path,
                 f"it covers the same hours and sites as {other} with other values, "
                 "and neither began first",
-                "Leave one of them out of input.files",
+                "If it holds several runs or cycles, give each a file of its own"
+                if rival is part
+                else "Leave one of them out of input.files",
             )
         else:
             self.voided.append(

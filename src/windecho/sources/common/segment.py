@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,24 @@ class Segment:
     reanalysis: str = ""  # its name, if the file says that it is one
     member: int | None = None  # its number, if the values are those of one member of an ensemble
     drift: float = 0.01  # degrees by which a station's place may differ from that in another file
+    group: str = ""  # the NetCDF group that holds it
+    first_row: int = 0  # its first row's index in the file, if that holds several runs
+    # Each site's capacity (site,) as the file gives it, and its unit or "".
+    capacity: tuple[Array, str] | None = None
+
+
+def stretches(times: Array) -> list[slice]:
+    """The rows of each model run in a file that has runs one after the other.
+
+    A run ends where time goes back to an hour that the file has had. Runs that were sorted into one
+    another cannot be told apart, and make one stretch.
+    """
+    steps = np.diff(times).astype(np.int64)
+    ends = 1 + np.flatnonzero(steps <= 0)
+    interleaved = (steps >= 0).all() and (np.diff(ends) <= 2).any()
+    if not len(ends) or interleaved or len(np.unique(times)) == len(times):
+        return [slice(0, len(times))]
+    return [slice(*pair) for pair in pairwise([0, *ends.tolist(), len(times)])]
 
 
 def place_names(lon: Array, lat: Array) -> Array:

@@ -24,7 +24,7 @@ STANDARD_NAMES = {
 }
 # Written without case, punctuation or height. Among a table's columns, earlier names are preferred.
 _NAMES = {
-    "speed": "windspeed speed ws wspd windspd wspeed sfcwind si fh ff sknt wind",
+    "speed": "windspeed speed ws wspd windspd wspeed sfcwind si fh ff sknt spduvmean szl wind",
     "direction": "winddirection windfromdirection direction winddir wd wdir dd drct dir wa",
     "eastward": "eastwardwind u uas ua uwnd uwind ugrd windu xwind",
     "northward": "northwardwind v vas va vwnd vwind vgrd windv ywind",
@@ -41,7 +41,7 @@ _NAMES = {
 }
 COMMON_NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
 USUAL_HUB_HEIGHT = 100  # m
-_IN_UNITS = {"time": " since ", "latitude": "degrees_north", "longitude": "degrees_east"}
+_IN_UNITS = {"time": " since | as %", "latitude": "degrees_north", "longitude": "degrees_east"}
 
 
 class Variables:
@@ -70,7 +70,7 @@ class Variables:
             *self._having("standard_name", STANDARD_NAMES.get(role)),
         ]
         if mark := _IN_UNITS.get(role):
-            found += [name for name, v in self._all.items() if mark in attribute(v, "units")]
+            found += [n for n, v in self._all.items() if re.search(mark, attribute(v, "units"))]
         if role == "step":
             spans = ("hours", "hour", "h", "minutes")
             found += [
@@ -123,23 +123,23 @@ _KEYWORDS |= dict.fromkeys(("wd", "dir", "wdir", "direction"), "direction")
 # Words that can be dropped from a name without changing what it measures.
 _FILLER = re.compile(
     r"avg?|ave|average|mean|at|in|of|the|component|above|ground|aboveground|height|agl|hub|level"
-    r"|horizontal|true|abs|absolute|surface|value|hourly|obs|observed|measured|scalar"
+    r"|horizontal|true|abs|absolute|surface|value|hourly|obs|observed|measured|scalar|zl|interp"
 )
 # What a variable is instead of the wind, by words in its name or its description.
 _STATISTICS = {
     "a gust": r"gusts?|gst|böe|windstoot",
     "a maximum": r"maximum|peak|highest",
     "a minimum": r"minimum|lowest(?! model)",
-    "a spread": r"standard (deviation|error)|variance|uncertainty",
+    "a spread": r"standard (deviation|error)|variance|uncertainty|spread|dispersion",
     "a current or a wave": r"currents?|sea (water|ice)|waves?|swell|stokes",
     "not the wind itself": r"stress|neutral|shear|tendency|anomaly|friction|upward|vertical wind",
     "a flag": r"flags?|qc",
 }
 # The same, by words that are telling only in a name.
 _IN_NAMES = {
-    "a maximum": r"max|mx|hi|high",
-    "a minimum": r"min|low",
-    "a spread": r"std|stddev|stdev|sd|dev|sigma|err|error|ti|turbulence",
+    "a maximum": r"max(imum)?|mx|hi|high|peak",
+    "a minimum": r"min(imum)?|low",
+    "a spread": r"std|stddev|stdev|sd|dev|sigma|err|error|ti|turbulence|spread|dispersion|deviation",
     "a current or a wave": r"cur|curr|water",
     "a flag": r"quality|status|count|samples|availability",
     "of the machine": r"rotor|generator|gen|gearbox|shaft|yaw|pitch|fan|ship|platform|rpm",
@@ -147,6 +147,25 @@ _IN_NAMES = {
     "not measured active power": r"reactive|factor|curve|theoretical|rated|nominal|setpoint"
     r"|available|possible|density|forecast(?= power)",
 }
+# Words that show a column to be of another fuel, or of something else than wind and its power.
+_OTHER_FUELS = re.compile(
+    r"\b(sol(ar|aire)|pv|photovolt\w*|hydr(o\w*|aulique)|nucl[eé]a\w*|therm(al|ique)|gas|gaz|coal"
+    r"|charbon|lignite|oil|fioul|fossil|bio\w*|geothermal|batter\w*|ccgt|ocgt|pumped|pompage)\b"
+)
+_OTHER_THINGS = re.compile(
+    r"\b(consum\w*|consomm\w*|verbrauch|demand\w*|load|price|prix|preis|imports?|exports?|co 2"
+    r"|temp(eratur\w*)?|pres(sure)?|humid\w*|rh|dew\w*|rain\w*|precip\w*|volt\w*|frequency"
+    r"|elevation|altitude|capacity)\b"
+)
+WIND_WORD = re.compile(r"wind|wnd|\bv(i?ent[oe]?)\b|e[oó]lic|[eé]olien", re.I)
+CAPACITY_NAMES = (
+    "capacity",
+    "ratedpower",
+    "nominalpower",
+    "installedcapacity",
+    "ratedcapacity",
+    "rating",
+)
 _PRESSURE = re.compile(r"(\d+) ?(hpa|mb|mbar|millibars?)\b")
 _HEIGHT = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?) (m|met(?:er|re)s?|ft|feet|maboveground)\b")
 _NOT_A_HEIGHT = re.compile(r"\d+(\.\d+)? (m ?/ ?s|m s(ec)?(?= ?\W*1)|min(ute)?s?|h|hours?)\b")
@@ -166,6 +185,23 @@ def _height(words: str) -> float | None:
     if not found or not 0 < float(found[1]) <= 1000:
         return None
     return float(found[1]) * (0.3048 if found[2].startswith("f") else 1)
+
+
+def height_in(text: str) -> float | None:
+    """The height in metres that a name or a remark states with its unit, or None."""
+    return _height(_words(text))
+
+
+def is_other_fuel(name: str) -> bool:
+    """Whether a column's name is that of another source of power, such as `Nuclear`."""
+    return bool(_OTHER_FUELS.search(_words(name)))
+
+
+def is_something_else(name: str) -> bool:
+    """Whether a column's name shows that it is neither the wind nor the power of the wind."""
+    words = _words(name)
+    other = _OTHER_FUELS.search(words) or _OTHER_THINGS.search(words)
+    return bool(other and not WIND_WORD.search(words))
 
 
 def _in_words(words: str) -> str | None:
@@ -219,7 +255,7 @@ def _level(candidate: Candidate, words: str, described: str) -> Candidate:
     return replace(candidate, height=height or (float(bare) if 10 <= bare <= 500 else None))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def interpret(
     name: str,
     description: str = "",
@@ -247,6 +283,7 @@ def interpret(
         objection = (
             _contradiction(quantity, standard_name, cell_methods, unit)
             or _objection(suffix, _STATISTICS | _IN_NAMES)
+            or "that of something else" * (quantity == "power" and is_something_else(name))
             # Given a standard name, heed only the first words: a long text strays to other things.
             or _objection(
                 described if rank >= COMMON else " ".join(described.split()[:4]), _STATISTICS

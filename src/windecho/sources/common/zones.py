@@ -16,6 +16,7 @@ from windecho.core.text.advice import Fix, refusal
 from windecho.core.text.values import ZONE_HOURS
 
 LOCAL, LOCAL_STANDARD = "local time", "local standard time"
+ASSUMED_UTC = "UTC, assumed"
 SET_IT = "Set input.time_zone, to a name such as Europe/Paris or an offset such as UTC+1"
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+\-−]) ?(\d\d?)(?::?(\d\d)|\.(\d+))?", re.I)
 # Abbreviations that always mean one offset. CET or EST is often written for a clock that changes.
@@ -73,6 +74,12 @@ def mentioned(text: str) -> str:
     return LOCAL if re.search(r"local|lokal|\blt\b", spaced, re.I) else ""
 
 
+def in_file_name(name: str) -> str:
+    """As `mentioned`, for what a file's name states beyond doubt: `LST`, or an offset from UTC."""
+    found = re.search(r"(?<![A-Za-z])(LST|UTC[+-]\d\d?)(?![A-Za-z\d]|-\d)", name)
+    return mentioned(found[1]) if found else ""
+
+
 @dataclass(frozen=True)
 class Zone:
     """The zone of stamps that do not each state their own."""
@@ -98,7 +105,7 @@ class Zone:
             return cls(clock, told, standard)
         if stated:
             raise refusal(path, not_known(stated), SET_IT, guess(stated))
-        return cls(UTC, "UTC, assumed", assumed=True)
+        return cls(UTC, ASSUMED_UTC, assumed=True)
 
     def to_utc(self, stamps: Array) -> tuple[Array, Array]:
         """The earlier and the later UTC time of local `stamps`, all datetime64[s] (stamp,).

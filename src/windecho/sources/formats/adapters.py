@@ -56,16 +56,22 @@ def _with_optional_library(source: Source, options: Options) -> Description:
         raise _not_installed(source) from None
 
 
-def _netcdf(source: Source, options: Options) -> Description:
-    """Describe a WRF or CF file. Errors name the user's path, not that of an unpacked copy."""
+def _netcdf(source: Source, options: Options) -> list[Description]:
+    """Describe a WRF or CF file, or its groups if it has no wind outside them.
+
+    Errors name the user's path, not that of an unpacked copy.
+    """
     try:
         netcdf.is_netcdf(source.local)
-        with netcdf.opened(source.local) as dataset:
+        with source.reopen() as dataset:
             adapter = wrf if wrf.is_wrf(dataset) else cf
-            return adapter.describe(dataset, source.path, options, source)
+            found = adapter.describe(dataset, source.path, options, source)
+            groups = [] if any(offer.quantity for offer in found.offers) else list(dataset.groups)
     except InputError as error:
-        error.args = (str(error).replace(source.local, source.path),)
+        error.args = (str(error).replace(source.local, source.path, not source.root),)
         raise
+    inside = [own for name in groups for own in _netcdf(source.group(name), options)]
+    return [own for own in (found, *inside) if own.offers or own.domain] or inside or [found]
 
 
 def _describe(source: Source, options: Options) -> Description:
@@ -73,8 +79,6 @@ def _describe(source: Source, options: Options) -> Description:
         nothing = Description.of_nothing(source.path, cause, netcdf.COPY_AGAIN)
         nothing.unfinished = True
         return nothing
-    if source.format == "netcdf":
-        return _netcdf(source, options)
     if source.format in _OPTIONAL_LIBRARIES:
         return _with_optional_library(source, options)
     from windecho.sources.formats.tabular import reader  # Arrow is slow to import
@@ -87,7 +91,9 @@ def _describe(source: Source, options: Options) -> Description:
 
 
 def _describe_parts(source: Source, options: Options) -> list[Description]:
-    """As `_describe`, for a file that may have to be converted to one or more text tables."""
+    """As `_describe`, for a file that may have several parts, or must be converted to a table."""
+    if source.format == "netcdf":
+        return _netcdf(source, options)
     if source.format == "spreadsheet":
         from windecho.sources.formats import workbook
 

@@ -2,6 +2,7 @@
 
 import bz2
 import csv
+import glob
 import gzip
 import io
 import lzma
@@ -16,12 +17,13 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from typing import IO, Any
 
 from windecho.core.errors import InputError
 from windecho.sources.common import patterns
-from windecho.sources.common.netcdf import COPY_AGAIN
+from windecho.sources.common.netcdf import COPY_AGAIN, opened
 from windecho.sources.formats.unpacking import LimitedStream, SizeLimit, require_space
 
 DEEPEST = 3  # layers of packing allowed inside the outermost one
@@ -102,7 +104,7 @@ class Source:
     bytes, and is None for one on disk. `size` is its bytes once unpacked, or 0 if not known.
     """
 
-    root = ""  # for a Zarr store in a zip, its folder there
+    root = ""  # for a Zarr store in a zip, its folder there; for NetCDF, its group
     _archive: "Source | None" = None  # for a member, the zip or tar that holds it
     _members: "dict[str, Source]"  # for a zip or tar, its files by name
     other_names: tuple[str, ...] = ()  # besides `stem`, by which its site may be known
@@ -129,11 +131,32 @@ class Source:
         """Its name up to the first dot."""
         return os.path.basename(self.path).partition(".")[0]
 
+    def reopen(self) -> AbstractContextManager[Any]:
+        """Open it as a NetCDF dataset."""
+        return opened(self.local, self.root)
+
+    def group(self, name: str) -> "Source":
+        """The NetCDF group `name` in it, as a file of its own."""
+        inner = Source(f"{self.path}/{name}")
+        inner.format, inner.local, inner.root = (
+            "netcdf",
+            self.local,
+            posixpath.join(self.root, name),
+        )
+        inner._archive = self  # keeps any temporary copy
+        return inner
+
     def beside(self, name: str) -> "Source | None":
-        """The file `name` in the same folder, on disk or in the same archive; None if absent."""
+        """The file `name` in the same folder, on disk or in the same archive; None if absent.
+
+        A `*` in the name stands for any text, and the first such file is taken.
+        """
         path = os.path.join(os.path.dirname(self.path), name)
+        pattern = glob.escape(path).replace("[*]", "*")
         if self._archive:
-            return self._archive._members.get(path.removeprefix(f"{self._archive.path}/"))
+            members = self._archive._members.values()
+            return next((own for own in members if fnmatchcase(own.path, pattern)), None)
+        path = min(glob.glob(pattern), default=path)
         return Source(path) if os.path.isfile(path) else None
 
     @cached_property

@@ -5,6 +5,7 @@ Open-Meteo's layout is described at https://open-meteo.com/en/docs.
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,12 +15,13 @@ from windecho.core.errors import InputError
 from windecho.core.text.advice import printable
 from windecho.core.text.decoding import text_blocks
 from windecho.sources.common.netcdf import COPY_AGAIN
-from windecho.sources.common.options import Options, names_given
+from windecho.sources.common.options import Options
+from windecho.sources.common.segment import place_names
 from windecho.sources.formats.containers import Converted, Source
 
 _SECTIONS = ("hourly", "minutely_15", "daily")
-_EARLIER_RUN = re.compile(r"(.+)_previous_day(\d)(.*)")
-_DAY = np.timedelta64(1, "D")
+_COPY = "\0"  # the field that numbers the answers for one place, until the sites are named
+DEEPEST = 4  # levels of nested objects that are read
 Record = dict[str, Any]
 
 
@@ -48,12 +50,11 @@ def _section(answer: Record) -> str | None:
     return next(iter(windy or held), None)
 
 
-def _open_meteo(answer: Record, section: str, path: str, as_runs: bool) -> Iterator[Record]:
+def _open_meteo(answer: Record, section: str, path: str, seen: Counter) -> Iterator[Record]:
     """The rows of one place's answer, with times in UTC and the units in the headings.
 
-    With `as_runs`, variables such as `wind_speed_100m_previous_day1` become a run at each midnight,
-    whose first day is day 1, whose second is day 2, and so on. A value of day N was forecast at
-    least N days before its time, and so before that midnight: the backtest sees nothing too early.
+    Two places in one cell of the model are answered with that cell's coordinates, so the second is
+    numbered. `seen` counts the answers so far by place and first time.
     """
     series, units = dict(answer[section]), answer.get(f"{section}_units", {})
     stamps = series.pop("time")
@@ -63,26 +64,32 @@ def _open_meteo(answer: Record, section: str, path: str, as_runs: bool) -> Itera
     if stamps and isinstance(stamps[0], str):
         # One offset serves the whole answer, even across a change of the clocks.
         times -= np.timedelta64(int(answer.get("utc_offset_seconds", 0)), "s")
-    by_day: dict[int, Record] = {}
+    columns = {"time": times.astype(str).astype(object) + "Z"}
     for name, values in series.items():
-        earlier = _EARLIER_RUN.fullmatch(name) if as_runs else None
-        heading = earlier[1] + earlier[3] if earlier else name
-        heading += (
-            f" ({units[name]})" if units.get(name, "undefined") not in ("", "undefined") else ""
-        )
-        by_day.setdefault(int(earlier[2]) if earlier else 0, {})[heading] = values
+        unit = units.get(name, "undefined")
+        columns[name + f" ({unit})" * (unit not in ("", "undefined"))] = values
     place = {name: answer.get(name) for name in ("latitude", "longitude")}
-    for day in sorted(by_day.keys() - {0}) or [0]:
-        columns = {"time": times.astype(str).astype(object) + "Z"} | by_day.get(day, {})
-        if day:
-            runs = (times.astype("M8[D]") - (day - 1) * _DAY).astype("M8[s]")
-            columns["reference_time"] = runs.astype(str).astype(object) + "Z"
-        for row in zip(*columns.values(), strict=True):
-            yield dict(zip(columns, row, strict=True)) | place
+    seen[key := (*place.values(), *stamps[:1], *series)] += 1
+    place[_COPY] = seen[key]
+    for row in zip(*columns.values(), strict=True):
+        yield dict(zip(columns, row, strict=True)) | place
 
 
-def _records(document: Any, path: str, as_runs: bool) -> Iterator[Record]:
-    """The flat records in a JSON value: itself, or those of its longest list of them."""
+def _flat(record: Record, depth: int = 0) -> Record:
+    """A record with the fields of its nested objects, by their own names where those are free."""
+    found = {name: value for name, value in record.items() if not isinstance(value, list | dict)}
+    for name, value in record.items():
+        if isinstance(value, dict) and depth < DEEPEST:
+            # An object with a `value` is one reading, and its other fields are about that.
+            own = _flat(value, depth + 1)
+            for inner, cell in own.items():
+                qualified = inner in found or "value" in own
+                found[f"{name}_{inner}".removesuffix("_value") if qualified else inner] = cell
+    return found
+
+
+def _records(document: Any, path: str, seen: Counter) -> Iterator[Record]:
+    """The records in a JSON value: itself, or those of its longest list of them."""
     if not isinstance(document, dict):
         return
     if document.get("error") is True:
@@ -90,11 +97,11 @@ def _records(document: Any, path: str, as_runs: bool) -> Iterator[Record]:
         raise InputError(path, cause, "Correct the request, and download it again")
     lists = [v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
     if section := _section(document):
-        yield from _open_meteo(document, section, path, as_runs)
+        yield from _open_meteo(document, section, path, seen)
     else:
-        for record in max(lists, key=len, default=[document]):
-            if isinstance(record, dict):
-                yield {k: v for k, v in record.items() if not isinstance(v, list | dict)}
+        yield from (
+            _flat(r) for r in max(lists, key=len, default=[document]) if isinstance(r, dict)
+        )
 
 
 def as_table(source: Source, options: Options) -> Source | None:
@@ -102,9 +109,13 @@ def as_table(source: Source, options: Options) -> Source | None:
     if (documents := _documents(source)) is None:
         source.format = "text"
         return source
-    named = any(map(_EARLIER_RUN.fullmatch, names_given(options)))
-    as_runs = options["section"] != "input" and not named
-    records = [r for document in documents for r in _records(document, source.path, as_runs)]
+    seen: Counter = Counter()
+    records = [r for document in documents for r in _records(document, source.path, seen)]
+    twins = max(seen.values(), default=0) > 1
+    for record in records:
+        if (copy := record.pop(_COPY, None)) and twins:
+            (name,) = place_names(*np.array([[record["longitude"]], [record["latitude"]]]))
+            record["site"] = name + f" ({copy})" * (copy > 1)
     titles = list(dict.fromkeys(name for record in records for name in record))
     timed = any(re.search("time|date|stamp", title, re.I) for title in titles)
     if len(titles) < 2 or (len(records) < 2 and not timed):

@@ -1,122 +1,75 @@
-"""Reading raw WRF output (wrfout files): its times, its grid, and the wind that it holds."""
+"""Reading WRF's output, raw or as NCO, CDO, wrf-python and xwrf leave it: its times and its wind.
+
+`wrf_grid` finds the places, `wrf_levels` reads the model levels, and `wrf_cycles` parts the runs.
+A file that was remapped to latitudes and longitudes is read as any CF file is.
+"""
 
 import math
-import re
-import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes
-from windecho.core.geometry import wrap
-from windecho.sources.common import grids, netcdf
+from windecho.sources.common import netcdf, wrf_header
 from windecho.sources.common.description import COMMON, Candidate, Description
 from windecho.sources.common.options import Options, complete
-from windecho.sources.common.segment import Segment, Sites, wanted_height
+from windecho.sources.common.segment import Segment, wanted_height
+from windecho.sources.common.variables import axes
+from windecho.sources.formats import wrf_cycles, wrf_levels
 from windecho.sources.formats.cf import reader
-from windecho.sources.formats.cf.fields import by_level
+from windecho.sources.formats.cf.fields import Field, by_level
 from windecho.sources.formats.containers import Source
+from windecho.sources.formats.wrf_grid import Domain, place_variables
+from windecho.sources.formats.wrf_levels import GRAVITY, Interpolated, ModelLevels
+
+__all__ = ["GRAVITY", "Interpolated", "describe", "is_wrf", "level_profiles"]
 
 LEVEL_VARIABLES = {"U", "V", "PH", "PHB"}
-GRAVITY = 9.81  # m/s², as in WRF
-
-
-@dataclass(frozen=True)
-class Interpolated:
-    """A reader of the wind component `name`, U or V, at `height` m above ground.
-
-    It is destaggered to the mass grid, and interpolated linearly in the logarithm of height between
-    two model levels, or between the 10 m wind and the lowest level. `path` is for messages.
-    """
-
-    name: str
-    height: float
-    path: str
-
-    def _heights(self, dataset: Any, row: int) -> Array:
-        """Metres above ground (level, y, x) of enough mass levels to pass `height` everywhere."""
-        levels = min(dataset[self.name].shape[1], dataset["PH"].shape[1] - 1)
-        for count in (min(8, levels), levels):
-            interfaces = sum(netcdf.floats(dataset[n][row, : count + 1]) for n in ("PH", "PHB"))
-            interfaces = np.asarray(interfaces) / GRAVITY
-            heights = (interfaces[1:] + interfaces[:-1]) / 2 - interfaces[0]
-            if heights[-1].min() >= self.height:
-                return heights
-        cause = f"its model levels reach {heights[-1].min():.0f} m, not {self.height:g} m"
-        raise InputError(self.path, cause, "Lower the height, or take U10 and V10 at 10 m")
-
-    def _row(self, dataset: Any, row: int) -> Array:
-        """The component at one time index, as (cell)."""
-        heights = self._heights(dataset, row)
-        staggered = netcdf.floats(dataset[self.name][row, : len(heights)])
-        axis = 2 if self.name == "U" else 1
-        cells = np.arange(heights.shape[axis])
-        # Cutting a file down can leave a staggered axis no longer than the mass grid's.
-        wind = (staggered.take(cells, axis) + staggered.take(cells + 1, axis, mode="clip")) / 2
-        if heights[0].max() > self.height:
-            if f"{self.name}10" not in dataset.variables:
-                cause = f"its lowest model level is at {heights[0].max():.0f} m, and it has no U10"
-                raise InputError(self.path, cause, "Raise the height")
-            wind = np.concatenate([netcdf.floats(dataset[f"{self.name}10"][row])[None], wind])
-            heights = np.concatenate([np.minimum(10, heights[:1] / 2), heights])
-        above = np.maximum((heights >= self.height).argmax(axis=0), 1)[None]
-        low, high = (np.take_along_axis(heights, above + i, 0) for i in (-1, 0))
-        lower, upper = (np.take_along_axis(wind, above + i, 0) for i in (-1, 0))
-        return (lower + (upper - lower) * np.log(self.height / low) / np.log(high / low)).ravel()
-
-    def read(self, dataset: Any, rows: slice) -> Array:
-        """The grid-relative component in m/s at these time indices, as (time, cell)."""
-        return np.array([self._row(dataset, row) for row in range(rows.start, rows.stop)])
-
-
 WIND = {"eastward": "U10", "northward": "V10"}
 LOWEST_LEVELS = 6  # model levels in a vertical profile
 VALUES_AT_ONCE = 16_000_000
-_EARTH_RELATIVE = re.compile(r"earth|met\d*$|eastward|northward|rotated", re.I)
-_grids: dict[int, Sites] = {}  # the last grid read, by checksum: many files share one
+_TIMES = ("Times", "XTIME", "Time", "time")
 
 
 def is_wrf(dataset: Any) -> bool:
-    """Whether an open NetCDF file is raw WRF output.
+    """Whether an open NetCDF file is on WRF's own grid.
 
     WRF's coordinate names alone do not tell, since post-processed files often keep them.
     """
     names = set(dataset.variables)
-    if "south_north" in dataset.dimensions and "U10" in names:
-        return "XLAT" in names or not {"lat", "latitude"} & names
-    return {"XLAT", "XLONG"} <= names and bool({"Times", "XTIME", "U10"} & names)
+    own = bool({"Times", "XTIME", "U10"} & names)
+    if place_variables(dataset):
+        return own or ("Time" in names and bool(wrf_header.projection(dataset)))
+    placed = {"lat", "latitude"} & names or ("XLAT" in names and "U10" not in names)
+    return own and "south_north" in dataset.dimensions and not placed
 
 
-def _stamp(text: str) -> np.datetime64:
-    """A date as WRF writes it, such as 2020-01-01_06:00:00; NaT for any other text."""
-    try:
-        return np.datetime64(text.replace("_", "T", 1).replace("_", ":").replace(" ", "T"), "s")
-    except ValueError:
-        return np.datetime64("NaT", "s")
+def _time_dimension(dataset: Any) -> tuple[str, ...]:
+    """The dimension of time, or none if a single time was selected."""
+    return next((axes(dataset[name])[:1] for name in _TIMES if name in dataset.variables), ())
 
 
-def _times(dataset: Any, path: str) -> tuple[Array, bool]:
-    """The valid times, and whether their calendar has leap days.
+def _times(dataset: Any, path: str) -> tuple[Array, bool, Array | None]:
+    """The valid times, whether their calendar has leap days, and the start of each one's run.
 
     They come from `Times`, else from `XTIME`, else from a CF time that a later tool has added.
+    The starts are known only where XTIME is still WRF's count of minutes, beside `Times`.
     """
-    if "Times" in dataset.variables and dataset["Times"].dtype in ("S1", str):
-        times = np.array([_stamp(text) for text in netcdf.strings(dataset["Times"])], "M8[s]")
+    clocks = [dataset[name] for name in _TIMES if name in dataset.variables]
+    if clocks and clocks[0].name == "Times" and clocks[0].dtype in ("S1", str):
+        times = np.array(list(map(wrf_header.stamp, netcdf.strings(clocks[0]))), "M8[s]")
         if len(times) and not np.isnat(times).any():
-            return times, True
-    for name in ("XTIME", "Times", "Time", "time"):
-        if name not in dataset.variables or dataset[name].dtype in ("S1", str):
-            continue
-        variable = dataset[name]
-        start = _stamp(netcdf.attribute(dataset, "SIMULATION_START_DATE"))
-        candidates = [netcdf.attribute(variable, key) for key in ("units", "description")]
-        if name == "XTIME" and not np.isnat(start):
-            candidates.append(f"minutes since {start}")
-        for unit in candidates:
-            if unit.partition("since ")[2][:1].isdigit():
-                return netcdf.decode_times(variable, unit.replace("_", " "), path)
+            leap_days = netcdf.calendar_of(*clocks, dataset) not in ("noleap", "365_day")
+            return times, leap_days, _starts(dataset, times) if leap_days else None
+    for variable in (clock for clock in clocks if clock.dtype not in ("S1", str)):
+        stated = [netcdf.attribute(variable, key) for key in ("units", "description")]
+        start = wrf_header.stamp(netcdf.attribute(dataset, "SIMULATION_START_DATE"))
+        if variable.name == "XTIME" and not np.isnat(start) and _counts_minutes(variable):
+            stated.append(f"minutes since {start}")
+        if unit := next(filter(netcdf.is_time_unit, stated), None):
+            return *netcdf.decode_times(variable, unit.replace("_", " "), path, dataset), None
     raise InputError(
         path,
         "it has no readable Times, nor an XTIME with a start date",
@@ -124,70 +77,76 @@ def _times(dataset: Any, path: str) -> tuple[Array, bool]:
     )
 
 
-def _run_starts(dataset: Any, first: np.datetime64) -> tuple[np.datetime64, ...]:
-    """SIMULATION_START_DATE and START_DATE, which `wrf_cycles` interprets.
-
-    A date that is missing, or later than the file's `first` valid time, is replaced: the former by
-    XTIME's reference time or START_DATE, and either at last by `first`.
-    """
-    since = netcdf.attribute(dataset["XTIME"], "units") if "XTIME" in dataset.variables else ""
-    simulation, job = (
-        netcdf.attribute(dataset, key) for key in ("SIMULATION_START_DATE", "START_DATE")
-    )
-
-    def first_plausible(*texts: str) -> np.datetime64:
-        return next((stamp for stamp in map(_stamp, texts) if stamp <= first), first)
-
-    return first_plausible(simulation, since.partition("since ")[2], job), first_plausible(job)
+def _counts_minutes(xtime: Any) -> bool:
+    return netcdf.attribute(xtime, "units").partition(" ")[0] in ("", "minutes")
 
 
-def _first_field(variable: Any) -> Array:
-    """A static field as (y, x), whether or not it is repeated for each time."""
-    return netcdf.floats(variable[0] if variable.ndim == 3 else variable[...]).astype(float)
+def _starts(dataset: Any, times: Array) -> Array | None:
+    """The start of each row's simulation, to the minute: its valid time less XTIME."""
+    xtime = dataset.variables.get("XTIME")
+    if xtime is None or xtime.size != len(times) or not _counts_minutes(xtime):
+        return None
+    minutes = netcdf.floats(xtime[...]).ravel().astype(float)
+    if not np.isfinite(minutes).all() or not minutes.any():
+        return None
+    return (60 * np.round(times.astype(np.int64) / 60 - minutes)).astype(np.int64).astype("M8[s]")
 
 
-def _sites(dataset: Any, path: str) -> Sites:
-    """The cells of the mass grid, with the land mask and the grid's angle from east in radians."""
-    lon, lat = _first_field(dataset["XLONG"]), _first_field(dataset["XLAT"])
-    netcdf.check_coordinates(lon, lat, path)
-    for name, first in (("XLONG", lon), ("XLAT", lat)):
-        # One corner is enough to detect a moving nest, and saves reading every field.
-        if dataset[name].ndim == 3 and (np.abs(dataset[name][:, 0, 0] - first[0, 0]) > 1e-3).any():
-            cause = "the grid moves from one time to the next (a moving nest)"
-            raise InputError(path, cause, "Use a domain that stays in place, such as its parent")
-    land = (
-        _first_field(dataset["LANDMASK"]).ravel() > 0.5 if "LANDMASK" in dataset.variables else None
-    )
-    checksum = zlib.crc32(b"".join(a.tobytes() for a in (lon, lat, land) if a is not None))
-    if checksum not in _grids:
-        # COSALPHA may have been cut from the file, so the coordinates are tried first.
-        angles = grids.rotation(lon, lat)
-        if angles is None and {"SINALPHA", "COSALPHA"} <= set(dataset.variables):
-            sin, cos = (_first_field(dataset[name]).ravel() for name in ("SINALPHA", "COSALPHA"))
-            angles = np.arctan2(sin, cos).astype(np.float32)
-        _grids.clear()
-        _grids[checksum] = Sites(
-            wrap(lon.ravel()), lat.ravel(), land=land, rotation=angles, shape=lon.shape
-        )
-    return _grids[checksum]
-
-
-def _offers(dataset: Any, options: Options, steps: int) -> list[Candidate]:
-    """The candidate variables. Components are grid-relative unless their names say otherwise."""
-    space, offers = dataset["XLAT"].dimensions[-2:], []
-    for offer in reader.candidates(dataset, options):
+def _offers(
+    dataset: Any,
+    candidates: list[Candidate],
+    time: tuple[str, ...],
+    space: tuple[str, ...],
+    steps: int,
+) -> tuple[list[Candidate], list[Candidate]]:
+    """The candidate variables at fixed heights, and those on model levels."""
+    fixed, on_levels = [], []
+    for offer in candidates:
         variable = dataset[offer.name]
-        if offer.name in ("U", "V") and variable.ndim == 4:
-            offers.append(
-                replace(offer, objection="on model levels", aloft=True, fault="is staggered")
-            )
-            continue
-        has_time = variable.ndim > len(space) or steps > 1
-        earth_relative = any(map(_EARTH_RELATIVE.search, (offer.name, *offer.aliases)))
-        earth_relative |= "earth" in netcdf.attribute(variable, "description").casefold()
-        offer = replace(offer, along_grid=not earth_relative, usual_unit="m/s", aliases=())
-        offers += by_level(offer, dataset, variable.dimensions[:has_time], space)
-    return offers
+        offer = replace(reader.in_wrf_frame(offer, dataset), usual_unit="m/s", aliases=())
+        rows = time if steps > 1 or {*time} <= {*variable.dimensions} else ()
+        found = by_level(offer, dataset, rows, space)
+        if wrf_levels.level_dimension(variable) and (found[0].fault or found[0].aloft):
+            fault = found[0].fault and "varies along the model levels"
+            on_levels.append(replace(offer, objection="on model levels", aloft=True, fault=fault))
+        else:
+            fixed += found
+    return fixed, on_levels
+
+
+def _at_height(
+    fixed: list[Candidate], on_levels: list[Candidate], template: Interpolated
+) -> list[Candidate]:
+    """Candidates interpolated from the model levels: the components, or failing those the speed."""
+    first: dict[str | None, Candidate] = {}
+    for offer in sorted(on_levels, key=lambda offer: (offer.name not in ("U", "V"), offer.rank)):
+        first.setdefault(offer.quantity, offer)
+    found = []
+    for role in WIND if WIND.keys() <= first.keys() else {"speed"} & first.keys():
+        offer = first[role]
+        alike = (o for o in fixed if (o.quantity, o.height, o.objection) == (role, 10, ""))
+        low = next(
+            (o.handle for o in alike if role == "speed" or o.along_grid == offer.along_grid), None
+        )
+        picked = offer.handle.picked if offer.handle else ()
+        handle = replace(template, name=offer.name, picked=picked, at_10_m=low)
+        name, height = f"{offer.name} on model levels", template.height
+        own = Candidate(name, role, COMMON, offer.unit or "m/s", height=height, handle=handle)
+        found.append(replace(own, along_grid=offer.along_grid))
+    return found
+
+
+def _cut_short(dataset: Any, offer: Candidate, domain: Domain) -> str:
+    """A warning if a staggered variable has too few points to surround every cell; else ""."""
+    variable = dataset[offer.handle.name]
+    sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+    staggered = (name for name in sizes if name.removesuffix("_stag") in {*domain.space} - {name})
+    if all(sizes[name] > len(dataset.dimensions[name[:-5]]) for name in staggered):
+        return ""
+    return (
+        "The staggered dimensions were cut no longer than the others, so the cells along an edge "
+        f"have no wind at {offer.height:g} m. Keep one more staggered point to have them."
+    )
 
 
 def describe(
@@ -199,77 +158,62 @@ def describe(
     height above 10 m is wanted that no variable has, wind interpolated from the model levels is
     among the candidates.
     """
-    options, file = complete(options), source or Source(path)
-    if absent := [name for name in ("XLAT", "XLONG") if name not in dataset.variables]:
-        cause = f"this WRF file has no {' and no '.join(absent)}"
-        raise InputError(path, cause, "Keep Times, XLAT, XLONG, U10 and V10 in each file")
-    times, leap_days = _times(dataset, path)
-    offers = _offers(dataset, options, len(times))
-    has_levels = all(n in dataset.variables and dataset[n].ndim == 4 for n in LEVEL_VARIABLES)
-    height = wanted_height(options)
-    if has_levels and height > 10.5 and all(offer.height != height for offer in offers):
-        offers += [
-            Candidate(
-                f"{name[0]} on model levels",
-                role,
-                COMMON,
-                "m/s",
-                height=height,
-                along_grid=True,
-                handle=Interpolated(name[0], height, path),
-            )
-            for role, name in WIND.items()
-        ]
-    piece = Segment(
-        path,
-        "WRF",
-        _sites(dataset, path),
-        times,
-        (),
-        reader.reader(lambda: netcdf.opened(file.local), {}),
-        leap_days,
-        run_starts=_run_starts(dataset, times.min()),
-        has_levels=has_levels,
-        attributes=netcdf.provenance(dataset),
-        unpacked=file.local,
-    )
+    options, file, time = complete(options), source or Source(path), _time_dimension(dataset)
+    domain, names = Domain.of(dataset, path, time), tuple(dataset.variables)
+    if not (candidates := reader.candidates(dataset, options)):
+        return Description(path, names=names, domain=domain)
+    times, leap_days, starts = _times(dataset, path)
+    fixed, on_levels = _offers(dataset, candidates, time, domain.space, len(times))
+    offers, height = fixed + on_levels, wanted_height(options)
+    has_heights = bool(wrf_levels.height_variables(dataset))
+    if has_heights and height > 10.5 and all(offer.height != height for offer in fixed):
+        found = _at_height(fixed, on_levels, Interpolated("", height, path, time, domain.space))
+        offers += [replace(own, remark=_cut_short(dataset, own, domain)) for own in found]
+    facts: dict[str, Any] = {
+        "run_starts": wrf_header.run_starts(dataset, times.min() if starts is None else times[0]),
+        "has_levels": has_heights and {"U", "V"} <= {offer.name for offer in on_levels},
+        "attributes": netcdf.provenance(dataset),
+        "unpacked": file.local,
+        "group": file.root,
+    }
 
     def load(chosen: dict[str, Candidate], notes: Notes, feed: bool) -> list[Segment]:
-        read = reader.reader(lambda: netcdf.opened(file.local), chosen)
-        return [replace(piece, roles=tuple(chosen), read=read)]
+        read, sites = reader.reader(file.reopen, chosen), domain.placed(path)
+        whole = Segment(path, "WRF", sites, times, tuple(chosen), read, leap_days, **facts)
+        return wrf_cycles.by_run(whole, starts)
 
-    return Description(path, offers, load, tuple(dataset.variables))
-
-
-def _profiles(dataset: Any, rows: Array, levels: int, y: Array, x: Array) -> tuple[Array, Array]:
-    """As `level_profiles`, for rows that are read in one piece and the cells at (`y`, `x`)."""
-
-    def read(name: str, count: int) -> Array:
-        return netcdf.floats(dataset[name][rows[0] : rows[-1] + 1, :count])[rows - rows[0]]
-
-    u, v = read("U", levels), read("V", levels)
-    # Cutting a file down can leave a staggered axis no longer than the mass grid's.
-    east, north = np.minimum(x + 1, u.shape[3] - 1), np.minimum(y + 1, v.shape[2] - 1)
-    speeds = np.hypot(u[..., y, x] + u[..., y, east], v[..., y, x] + v[..., north, x]) / 2
-    interfaces = (read("PH", levels + 1)[..., y, x] + read("PHB", levels + 1)[..., y, x]) / GRAVITY
-    ground = interfaces[:, :1]
-    return speeds, (interfaces[:, 1:] + interfaces[:, :-1]) / 2 - ground
+    # WRF names the height of its own wind, so only other variables need the attributes kept.
+    unsure = [offer for offer in fixed if offer.quantity and not offer.height]
+    remarks = reader.remarks(dataset, unsure) if unsure else {}
+    return Description(path, offers, load, names, remarks=remarks, domain=domain)
 
 
-def level_profiles(path: str, rows: Array, cells: Array) -> tuple[Array, Array]:
+def level_profiles(path: str, rows: Array, cells: Array, group: str = "") -> tuple[Array, Array]:
     """Wind speed in m/s and height above ground in m, on the lowest model levels.
 
-    `rows` are rising time indices in the file, and `cells` flat indices into the mass grid. Both
-    results are (row, level, cell).
+    `rows` are rising time indices in the file, or in its NetCDF `group`, and `cells` flat indices
+    into the mass grid. Both results are (row, level, cell), with NaN where a crop lacks the wind.
     """
-    with netcdf.opened(path) as dataset:
-        _, interfaces, *grid = dataset["PH"].shape
-        levels = min(LOWEST_LEVELS, dataset["U"].shape[1], interfaces - 1)
+    with netcdf.opened(path, group) as dataset:
+        time = _time_dimension(dataset)
+        domain = Domain.of(dataset, path, time)
+        levels = ModelLevels(dataset, path, time, domain.space)
+        fields = [Field(name, time, domain.space) for name in "UV"]
+        faces, below = list(map(levels.faces, fields)), levels.interfaces(fields[0])
         # Neighbouring rows are read together, as a compressed chunk may span many.
-        groups = rows // max(1, VALUES_AT_ONCE // (levels * math.prod(grid)))
-        y, x = np.unravel_index(cells, grid)
-        parts = [
-            _profiles(dataset, rows[groups == group], levels, y, x) for group in np.unique(groups)
-        ]
-    speeds, heights = map(np.concatenate, zip(*parts, strict=True))
-    return speeds, heights
+        groups = rows // max(1, VALUES_AT_ONCE // (LOWEST_LEVELS * math.prod(domain.shape)))
+        speeds, heights = [], []
+        for own in (rows[groups == number] for number in np.unique(groups)):
+            span, taken = slice(own[0], own[-1] + 1), own - own[0]
+            heights.append(levels.heights(below, span, LOWEST_LEVELS)[0][..., cells][taken])
+            u, v = (
+                levels.wind(
+                    field, pair and (pair[0][cells], pair[1][cells]), span, heights[-1].shape[1]
+                )
+                for field, pair in zip(fields, faces, strict=True)
+            )
+            u, v = (
+                wind if pair else wind[..., cells] for wind, pair in zip((u, v), faces, strict=True)
+            )
+            speeds.append(np.hypot(u, v)[taken])
+    return np.concatenate(speeds), np.concatenate(heights)

@@ -7,6 +7,7 @@ carries on where the last job stopped, and repeats its values if it goes back a 
 cycle forecasts anew the hours that the last one had forecast.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,11 +15,45 @@ import numpy as np
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError
 from windecho.sources.common.overlaps import SAME_WIND
-from windecho.sources.common.segment import Segment
+from windecho.sources.common.segment import Segment, stretches
 
 LONGEST_RUN = np.timedelta64(17, "D")  # the longest forecast; what lasts longer is a simulation
 SLACK = np.timedelta64(60, "s")  # WRF's adaptive time step writes output a little late
 CYCLE_SHARE = 1 / 3  # of the jobs: if so many do not continue the one before, all are cycles
+
+
+def by_run(piece: Segment, starts: Array | None = None) -> list[Segment]:
+    """A segment for each run in a WRF file, which may have been joined from several.
+
+    Joining keeps the first file's header. `starts` (row,) is the start of each row's simulation, if
+    XTIME still shows it. Otherwise a later run is taken to be as old at its first row as the
+    file's first run is.
+    """
+    times, (simulation, job) = piece.times, piece.run_starts
+    edges = {rows.start for rows in stretches(times)} | {len(times)}
+    if starts is not None:
+        edges |= {*(1 + np.flatnonzero(np.abs(np.diff(starts)) > SLACK)).tolist()}
+
+    def run(first: int, stop: int) -> Segment:
+        later = times[first] - times[0]
+        began = (
+            (simulation + later, job + later) if simulation == job else (simulation, job + later)
+        )
+        if starts is not None:
+            new = abs(starts[first] - starts[0]) > SLACK
+            began = (starts[first], starts[first]) if new else (simulation, job + later)
+        return replace(
+            piece,
+            times=times[first:stop],
+            read=lambda roles, rows: piece.read(
+                roles, slice(first + rows.start, first + rows.stop)
+            ),
+            run_starts=began,
+            first_row=first,
+            provisional=None,
+        )
+
+    return [piece] if len(edges) == 2 else [run(*pair) for pair in pairwise(sorted(edges))]
 
 
 def _valid_times(job: list[Segment]) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from windecho.core.arrays import Array
@@ -15,8 +16,8 @@ from windecho.sources.assembly import placing
 from windecho.sources.common import site_table, vectors
 from windecho.sources.common.description import Description
 from windecho.sources.common.options import Options, complete
-from windecho.sources.common.overlaps import Part
-from windecho.sources.common.segment import Segment, Sites
+from windecho.sources.common.overlaps import SAME_WIND, Part
+from windecho.sources.common.segment import Segment, Sites, stretches
 from windecho.sources.common.variables import USUAL_HUB_HEIGHT
 from windecho.sources.formats.wrf_cycles import LONGEST_RUN, restarted_simulations
 from windecho.sources.nwp_reader.fields import (
@@ -28,7 +29,7 @@ from windecho.sources.nwp_reader.fields import (
     suffix,
 )
 from windecho.sources.nwp_reader.files import NwpFiles, nwp_errors
-from windecho.sources.selection import conversion, ensembles
+from windecho.sources.selection import conversion, ensembles, hints
 from windecho.sources.selection.choice import Taken, choose
 from windecho.sources.selection.intake import Intake
 from windecho.sources.wind_file import site_coordinates
@@ -51,12 +52,25 @@ def _rounded_seconds(stamps: Array) -> Array:
     return (np.asarray(stamps, "M8[s]").astype(np.int64) + 30) // 60 * 60
 
 
+def _runs_differ(piece: Segment) -> bool:
+    """Whether a file has other values for a valid time that it repeats within a run."""
+    keys = pd.DataFrame({"time": piece.times, "run": piece.runs})
+    for row in np.flatnonzero(keys.duplicated())[[-1]] if keys.duplicated().any() else ():
+        same = np.flatnonzero(piece.times == piece.times[row])
+        first = same[0] if piece.runs is None else same[piece.runs[same] == piece.runs[row]][0]
+        one, other = (piece.read(list(piece.roles), slice(i, i + 1)) for i in (first, row))
+        return any((np.abs(one[role] - other[role]) > SAME_WIND).any() for role in one)
+    return False
+
+
 def _init_times(piece: Segment, restarted: set[np.datetime64]) -> Array | None:
     """When the run of each row began, in seconds since 1970; None if the file does not say."""
     runs: Any = piece.runs
     if runs is None and piece.run_starts:
         simulation, cycle = piece.run_starts
         runs = simulation if simulation in restarted else cycle
+    if runs is None and len(own := stretches(piece.times)) > 1 and _runs_differ(piece):
+        runs = np.concatenate([np.repeat(piece.times[s.start], s.stop - s.start) for s in own])
     return None if runs is None else np.broadcast_to(_rounded_seconds(runs), piece.times.shape)
 
 
@@ -121,6 +135,7 @@ class RunReader:
             raise InputError(placed[0][0].path, cause, "Add the rest to weather_model.files")
         self.roles = WIND[: 3 if vectors.has_vector(held) else 1]
         pieces = [piece for piece, _ in placed]
+        self._check_repeats(pieces)
         restarted = restarted_simulations(pieces, options.get("warm_cycles"))
         self.warm_cycles = any(
             piece.run_starts[0] < piece.run_starts[1] and piece.run_starts[0] not in restarted
@@ -140,7 +155,28 @@ class RunReader:
         self._list_variables(heights, reading["covariates"])
         self.reanalysis = listing(sorted({piece.reanalysis for piece in pieces} - {""}))
         self._note_hindsight(restarted)
+        if (
+            not self.has_runs
+            and not (self._feed or self.reanalysis)
+            and (quoted := hints.of_runs(files))
+        ):
+            self.notes.add(
+                f"No start of a run was found, though {quoted}. Give a forecast_reference_time, or "
+                "for a table weather_model.table.name_pattern."
+            )
         self._note_unused({piece.path for piece in self._further.pieces})
+
+    def _check_repeats(self, pieces: list[Segment]) -> None:
+        """Warns of a file whose runs only their order tells apart, and refuses a mixed one."""
+        for piece in filter(_runs_differ, pieces):
+            if piece.runs is not None or piece.run_starts or len(stretches(piece.times)) == 1:
+                cause = "it has other values for the same valid time, as of several runs or cycles"
+                raise InputError(piece.path, cause, "Give each run a file of its own")
+            self.notes.add(
+                f"Time goes back in {piece.path}, so it holds several runs. It does not say when "
+                "they began, and each was taken to begin at its first time. If they began "
+                "earlier, add that to weather_model.delay_hours."
+            )
 
     def _has_members(self, files: list[Description], reading: Options) -> bool:
         """Whether the files hold the wind of several members. A study's must."""

@@ -5,11 +5,14 @@ import numpy as np
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes
 from windecho.sources.common import units
+from windecho.sources.common.overlaps import Part
 from windecho.sources.common.site_table import SiteTable
 from windecho.sources.selection.conversion import Conversion
+from windecho.sources.selection.quality import BEYOND_DOUBT
 
 HIGHEST_SHARE = 1.1
-BEYOND_DOUBT = (-0.5, 2.0)  # shares of capacity: a reading outside is taken as a fill value
+
+__all__ = ["BEYOND_DOUBT", "check", "contradicted", "given", "in_files", "looks_like_shares"]
 
 
 def given(setting: float | str, table: SiteTable | None, names: Array, own: Conversion) -> Array:
@@ -19,7 +22,7 @@ def given(setting: float | str, table: SiteTable | None, names: Array, own: Conv
     `input.sites`, and is NaN where that has none. A capacity without a unit is in the unit of the
     power in the files, whose conversion is `own`.
     """
-    power_unit = units.power_factor(own.told.partition(",")[0]) or (1.0, "kW")
+    power_unit = units.power_factor(own.source_unit) or (1.0, "kW")
     if setting != "auto":
         return np.full(len(names), float(setting) * power_unit[0])
     if table is None or table.capacity is None:
@@ -27,6 +30,28 @@ def given(setting: float | str, table: SiteTable | None, names: Array, own: Conv
     factor = (units.power_factor(table.capacity_unit) or power_unit)[0]
     rows = [table.row_of(name) for name in names]
     return factor * np.array([np.nan if row is None else table.capacity[row] for row in rows])
+
+
+def in_files(parts: list[Part], count: int, own: Conversion) -> Array:
+    """The capacity in kW of each of `count` sites, as the files of the power give it; else NaN.
+
+    A capacity without a unit is in that of the power, whose conversion is `own`.
+    """
+    found = np.full(count, np.nan)
+    for part in parts:
+        if part.piece.capacity:
+            values, unit = part.piece.capacity
+            factor, kind = units.power_factor(unit or own.source_unit or "kW") or (1, "")
+            where = slice(None) if part.columns is None else part.columns
+            if kind.startswith("kW") and len(values) == len(found[where]):
+                found[where] = np.fmax(found[where], np.where(values > 0, factor * values, np.nan))
+    return found
+
+
+def contradicted(sample: Array, capacity: Array) -> Array:
+    """Whether (site) a `sample` (time, site) of power often passes the capacity, or never nears."""
+    share = sample / capacity
+    return ((share > 1.2).mean(axis=0) > 0.005) | (np.fmax.reduce(share, initial=0) < 0.02)
 
 
 def looks_like_shares(sample: Array) -> bool:

@@ -22,7 +22,7 @@ from windecho.sources.common.description import (
 )
 from windecho.sources.common.options import Options
 from windecho.sources.common.segment import MAIN_ROLES, wanted_height
-from windecho.sources.common.variables import USUAL_HUB_HEIGHT
+from windecho.sources.common.variables import USUAL_HUB_HEIGHT, is_something_else
 from windecho.sources.formats.layouts.description import TableDescription
 from windecho.sources.formats.layouts.settings import BY_COLUMN, is_heading, is_pattern
 from windecho.sources.selection import ensembles
@@ -87,7 +87,8 @@ def without_unit(file: Description, offer: Candidate, section: str) -> InputErro
 
 def nothing(files: list[Description], roles: set[str], height: float, section: str) -> InputError:
     """No variable can serve as any of `roles`: name a near miss, or list what the file has."""
-    if alike := [(file, o) for file in files for o in file.offers if o.quantity in roles]:
+    offers = ((file, o) for file in files for o in file.offers if not is_something_else(o.name))
+    if alike := [(file, offer) for file, offer in offers if offer.quantity in roles]:
         return unusable(*min(alike, key=lambda pair: pair[1].rank), section)
     # Of files that are all refused, one that a setting would mend is the likeliest to be data.
     mendable = [file for file in files if advice.PASTE in str(file.problem)]
@@ -174,6 +175,8 @@ class _Chooser:
         """The file's usable variables for `role`: those the config names, else all that fit."""
         if role in self.named:
             found = called(file.offers, self.named[role])
+            # One variable may hold several quantities, as wrf-python's uvmet10 does.
+            found = [c for c in found if c.quantity == role] or found
             usable = [c for c in found if not c.fault and not (c.aloft and self.auto)]
             if found and not usable:
                 raise unusable(file, found[0], self.section)

@@ -9,12 +9,13 @@ import numpy as np
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes, listing
 from windecho.core.text.advice import Fix, refusal
-from windecho.sources.common import units
+from windecho.sources.common import units, vectors
 from windecho.sources.common.description import Candidate
 from windecho.sources.common.options import Options
 from windecho.sources.common.segment import GRID_ROLES, Segment
 from windecho.sources.common.units import FASTEST
 from windecho.sources.formats.adapters import understood
+from windecho.sources.selection import quality
 
 SEEN = 20_000  # values sampled from each file segment, to check that its unit is plausible
 
@@ -35,6 +36,8 @@ class Conversion:
     told: str  # the file's unit, and how it is known
     assumed: bool = False
     seen: list[Array] = field(default_factory=list)  # the sample, before range checks
+    source_unit: str = ""  # of power, as the file or the config states it
+    zero_times: list[Array] = field(default_factory=list)  # set aside, as zero in every cell
 
     def __call__(self, raw: Array, missing_values: list[float]) -> Array:
         """`raw` (time, site) as float32 in `unit`, with NaN for fill values and impossible ones.
@@ -69,7 +72,7 @@ def _power_conversion(piece: Segment, offer: Candidate, setting: str | None) -> 
             raise InputError(piece.path, cause, "Give at least two times")
         factor, result = factor * 3600 / float(np.quantile(gaps, 0.25, method="lower")), "kW"
     told = f"{unit}, from input.units" if given else unit or "none stated"
-    return Conversion(piece.path, "power", offer, factor, result, told, not unit)
+    return Conversion(piece.path, "power", offer, factor, result, told, not unit, source_unit=unit)
 
 
 def conversion(piece: Segment, role: str, offer: Candidate, options: Options) -> Conversion:
@@ -93,6 +96,23 @@ def conversion(piece: Segment, role: str, offer: Candidate, options: Options) ->
     return Conversion(piece.path, role, offer, factor, "m s-1", told, assumed)
 
 
+def _without_zero_frames(
+    piece: Segment, rows: slice, conversions: dict[str, Conversion], values: dict[str, Array]
+) -> None:
+    """Make gaps, in `values` (row, site), of each wind that is zero everywhere at some time."""
+    winds: dict[tuple, list[str]] = {}
+    for name, found in conversions.items():
+        if found.role.removeprefix("upper_") in ("speed", "eastward", "northward"):
+            winds.setdefault((found.offer.height, found.offer.product), []).append(name)
+    for names in winds.values():
+        if vectors.has_speed({conversions[name].role.removeprefix("upper_") for name in names}):
+            of_model = piece.kind == "WRF" or piece.sites.names is None
+            zero = quality.zero_frames([values[name] for name in names], of_model)
+            for name in names:
+                values[name][zero] = np.nan
+            conversions[names[0]].zero_times += [piece.times[rows][zero]] * bool(len(zero))
+
+
 def converted(piece: Segment, conversions: dict[str, Conversion], options: Options) -> Segment:
     """The file segment with a reader that applies the conversion of each role.
 
@@ -107,7 +127,16 @@ def converted(piece: Segment, conversions: dict[str, Conversion], options: Optio
     def read(wanted: list[str], rows: slice) -> dict[str, Array]:
         with understood(piece.path):
             raw = piece.read([roles[role] for role in wanted], rows)
-        return {r: conversions[roles[r]](raw[roles[r]], options["missing_values"]) for r in wanted}
+        own = {name: conversions[roles[name]] for name in wanted}
+        found = {name: own[name](raw[roles[name]], options["missing_values"]) for name in wanted}
+        for name in (
+            n for n in wanted if own[n].role == "direction" and own[n].offer.from_grid_north
+        ):
+            if piece.sites.rotation is not None:
+                found[name] = (found[name] - np.degrees(piece.sites.rotation)) % 360
+        if options["checks"]:
+            _without_zero_frames(piece, rows, own, found)
+        return found
 
     return replace(piece, roles=tuple(roles), read=read)
 
@@ -157,6 +186,13 @@ def judge(conversions: Iterable[Conversion], notes: Notes, feed: bool) -> None:
 
     With `feed`, the latest observations for a live forecast, none are refused.
     """
+    conversions = list(conversions)
+    if zeros := [found for found in conversions if found.zero_times]:
+        times = np.unique(np.concatenate([own for found in zeros for own in found.zero_times]))
+        notes.add(
+            f"Set aside, as the wind is zero everywhere at once, which is no calm: "
+            f"{listing(times, 3)} in {listing(dict.fromkeys(found.path for found in zeros), 3)}."
+        )
     doubts: dict[tuple[str, str], list[Conversion]] = {}
     judged: Counter[str] = Counter()
     for found in conversions:

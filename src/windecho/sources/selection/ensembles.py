@@ -44,7 +44,20 @@ def _best_wind(group: list[_InFile]) -> list[_InFile]:
     whole = [
         key for key, own in options.items() if has_speed({v.quantity or "" for _, v, _ in own})
     ]
-    return _without_repeats(options[min(whole or options)])
+    best, *rest = sorted(whole) or [min(options)]
+    kept = _without_repeats(options[best])
+    # An archive may lose its preferred product for good, as ECMWF's ensemble lost its control.
+    for key in (key for key in rest if not key[0] and key[2] == best[2]):
+        files = {index for index, _, _ in kept}
+        last = max((run for _, v, _ in kept for run, _ in v.forecast_times), default=None)
+        kept = kept + [
+            (index, v, product)
+            for index, v, product in _without_repeats(options[key])
+            if last is not None
+            and index not in files
+            and min(v.forecast_times, default=(last,))[0] > last
+        ]
+    return kept
 
 
 def _best_of_variable(group: list[_InFile]) -> list[_InFile]:
@@ -97,7 +110,11 @@ def notes(taken: Iterable[Candidate], left: Iterable[Candidate]) -> list[str]:
             note = f"{product} was taken"
             note += f", not {listing(dict.fromkeys(map(str, others)), 4)}." if others else "."
             if product.kind == PERTURBED:
-                note += " It is a perturbed member: the files hold no control and no mean."
+                note += (
+                    " It is a perturbed member: its runs have no control and no mean. ECMWF's "
+                    "control has been in the files of the stream `oper` since 12 May 2026: add "
+                    "those, or set weather_model.members to all."
+                )
             elif product.kind == AVERAGE and is_wind:
                 note += " It is smoother than the wind of any one member."
             if is_wind and product.over_time:

@@ -11,7 +11,10 @@ from windecho.sources.common import site_table
 from windecho.sources.common.description import Candidate, Description
 from windecho.sources.common.options import Options
 from windecho.sources.common.segment import MAIN_ROLES, Segment, spelling
+from windecho.sources.common.zones import ASSUMED_UTC
 from windecho.sources.formats.adapters import understood
+from windecho.sources.formats.wrf_grid import share_places
+from windecho.sources.selection import hints
 from windecho.sources.selection.choice import SAME_HEIGHT, choose
 from windecho.sources.selection.conversion import Conversion, conversion, converted
 
@@ -25,12 +28,14 @@ class Intake:
             if file.unfinished and file.problem and not feed:
                 raise file.problem
         self.table = site_table.load(options["sites"])
+        share_places(files)
         self.choice = choose(files, options, feed)
         self.conversions: list[Conversion] = []
         loaded = [self._load(*pair) for pair in zip(files, self.choice.taken, strict=True)]
         self._add_stations_at_other_heights(loaded)
         self.pieces = [piece for pieces in loaded for piece in pieces]
         self._check_covariates()
+        self._look_before_assuming(loaded)
         self._note_what_was_left()
 
     def _load(self, file: Description, chosen: dict[str, Candidate]) -> list[Segment]:
@@ -95,6 +100,27 @@ class Intake:
                 if key(other.unit).replace("*", "") != key(found.unit).replace("*", ""):
                     cause = f"{found.offer.name} is in {found.unit}, but in {other.unit} in"
                     raise InputError(found.path, f"{cause} {other.path}", "Give it one unit")
+
+    def _look_before_assuming(self, loaded: list[list[Segment]]) -> None:
+        """Use or quote what the files say in free text of a height, a unit or a zone."""
+        choice, section = self.choice, self.options["section"]
+        read = [(file, own) for file, own in zip(self.files, loaded, strict=True) if own]
+        windy = [
+            f for f, own in zip(self.files, choice.taken, strict=True) if own.keys() & MAIN_ROLES
+        ]
+        if not choice.stated and not self.feed:
+            height, note = hints.height(windy, choice.height, section)
+            choice.height, choice.stated = height or choice.height, height is not None
+            choice.notes += [note] * bool(note)
+        for of_power in (False, True):
+            paths = {
+                c.path for c in self.conversions if c.assumed and (c.role == "power") == of_power
+            }
+            hints.warn_of_unit(
+                [f for f, _ in read if f.path in paths], of_power, section, self.notes
+            )
+        unzoned = (Segment.zone, ASSUMED_UTC)
+        hints.warn_of_zone([f for f, own in read if own[0].zone in unzoned], section, self.notes)
 
     def _note_what_was_left(self) -> None:
         for note in self.choice.notes:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from windecho.core.disk.files import write_netcdf
+from windecho.core.errors import listing
 from windecho.core.progress import progress
 from windecho.evaluation.study import Study
 from windecho.models.baselines import arima
@@ -23,25 +24,31 @@ def run(
     orders, engine = arima.Orders.from_settings(settings), arima.ENGINES[settings["engine"]]
     # Sites are shared evenly, not by block: a few dozen can keep statsmodels busy for hours.
     sites = np.array_split(np.arange(len(study.points)), batches)[batch]
-    known = slice(study.split.validation.stop)
-    series = (
-        row for block in study.split_sites(sites) for row in study.residuals(block, known).T.copy()
-    )
+    series = (row for block in study.split_sites(sites) for row in study.residuals(block).T.copy())
     fits = [
-        arima.fit_site(next(series), study.split, orders, engine)
+        arima.fit_safely(next(series), study.split, orders, engine)
         for _ in progress(list(sites), "ARIMA")
     ]
-    counts = Counter(edge for order, _ in fits for edge in orders.edges(order))
+    counts = Counter(edge for order, *_ in fits for edge in orders.edges(order))
     common = sorted(f"arima.{edge}" for edge, n in counts.items() if n > NOTED_SHARE * len(fits))
     notes = edge_notes("ARIMA", common, " at many sites")
+    if fallen := [site for site, (*_, fell) in zip(sites, fits, strict=True) if fell]:
+        names = listing(study.dataset.site.values[fallen])
+        notes.append(
+            f"ARIMA's best fit explodes in the gaps at {names}, "
+            "so it falls back there to an order without MA terms, or to persistence."
+        )
     terms = "the mean, the AR terms with the differencing multiplied in, the MA terms"
     width = 1 + orders.ar_terms + max(orders.q)
     dataset = xr.Dataset(
         {
-            "order": (("site", "part"), np.array([order for order, _ in fits], int).reshape(-1, 3)),
+            "order": (
+                ("site", "part"),
+                np.array([order for order, *_ in fits], int).reshape(-1, 3),
+            ),
             "model": (
                 ("site", "fit", "term"),
-                np.reshape([m for _, m in fits], (-1, 2, width)),
+                np.reshape([m for _, m, _ in fits], (-1, 2, width)),
                 {"comment": terms},
             ),
         },

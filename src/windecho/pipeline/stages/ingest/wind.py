@@ -37,7 +37,7 @@ def _capacity_unit(record: Record) -> str:
     assert record.intake is not None
     table = record.intake.table if record.options["capacity"] == "auto" else None
     power = next(found for found in record.intake.conversions if found.role == "power")
-    stated = (table.capacity_unit if table else "", power.told.partition(",")[0])
+    stated = (table.capacity_unit if table else "", power.source_unit)
     return next(filter(units.power_factor, stated), "")
 
 

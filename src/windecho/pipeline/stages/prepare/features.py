@@ -71,7 +71,8 @@ def _caveats(runs: xr.Dataset, delay_hours: float | None, lacking: float) -> Ite
     if not runs.attrs["has_runs"]:
         yield (
             "The weather model's files state no run times, so all of it was taken as known ahead. "
-            "If it is an analysis or a reanalysis, not a forecast, it flatters the scores."
+            "If it is an analysis or a reanalysis, or is stitched from the first hours of many "
+            "runs as Open-Meteo's Historical Forecast is, it flatters the scores."
         )
     elif delay_hours is None and not runs.attrs.get("is_reanalysis"):
         yield (

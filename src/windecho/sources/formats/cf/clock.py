@@ -10,12 +10,18 @@ import pandas as pd
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError
 from windecho.core.text import values
+from windecho.core.text.tables import key
 from windecho.sources.common import netcdf, zones
 from windecho.sources.common.netcdf import attribute
 from windecho.sources.common.options import Options
-from windecho.sources.common.variables import Variables, axes
+from windecho.sources.common.variables import COMMON_NAMES, Variables, axes
+from windecho.sources.formats.wrf_cycles import LONGEST_RUN
 
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+
+
+_RUN_ATTRIBUTES = {*COMMON_NAMES["run"], "referencedate", "analysistime", "initializationtime"}
+_NO_DATE = np.datetime64("NaT", "s")
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Clock:
     def find(cls, dataset: Any, find: Variables, along: tuple[str, ...]) -> "Clock | None":
         """The time coordinates of a variable with the dimensions `along`; None if it has none."""
         time, run, step = (find.coordinate(role, along) for role in ("time", "run", "step"))
-        if run and " since " not in attribute(dataset[run], "units"):
+        if run and not netcdf.is_time_unit(attribute(dataset[run], "units")):
             run = None
         if step and (step == time or " since " in attribute(dataset[step], "units")):
             step = None
@@ -66,7 +72,8 @@ class Clock:
         if np.dtype(variable.dtype).kind in "SUOT":
             stamps, leap_days = values.times(netcdf.strings(variable)), True
         else:
-            stamps, leap_days = netcdf.decode_times(variable, attribute(variable, "units"), path)
+            unit = attribute(variable, "units")
+            stamps, leap_days = netcdf.decode_times(variable, unit, path, dataset)
         return self._per_row(dataset, name, stamps), leap_days
 
     def _leads(self, dataset: Any, name: str, path: str) -> Array:
@@ -109,6 +116,30 @@ class Clock:
             early = np.array([text.lstrip("0") == "5" for text in netcdf.strings(version)])
             found["provisional"] = self._per_row(dataset, "expver", early)
         return found
+
+    def stated_run(self, dataset: Any, variable: Any, times: Array) -> Array | None:
+        """The run's start for each of `times`, if an attribute gives it, as wgrib2's and NCL's do.
+
+        A date counts only if a forecast can have come from it, and not if it is said to vary.
+        """
+        for holder in (dataset[self.time], variable, dataset):
+            if "variable" in attribute(holder, "reference_time_description"):
+                return None
+            for name in (name for name in holder.ncattrs() if key(name) in _RUN_ATTRIBUTES):
+                start = _date(attribute(holder, name))
+                if start <= times.min() and times.max() - start <= LONGEST_RUN:
+                    return np.full(len(times), start)
+        return None
+
+
+def _date(text: str) -> np.datetime64:
+    """An attribute's date: year first, or as NCL's `03/12/2021 (06:00)`. NaT for anything else."""
+    text = re.sub(r"^(\d\d)/(\d\d)/(\d{4}) \((.*)\)$", r"\3-\1-\2 \4", text)
+    text = re.sub(r"^(\d{4})\.(\d\d)\.", r"\1-\2-", text).replace("_", " ")
+    try:
+        return values.times([text])[0] if re.match(r"(19|20)\d\d", text) else _NO_DATE
+    except values.BadValueError:
+        return _NO_DATE
 
 
 def _has_offset(variable: Any) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 from windecho.core.arrays import Array
 from windecho.core.errors import listing
 from windecho.sources.common import flags, netcdf, products
-from windecho.sources.common.description import Candidate
+from windecho.sources.common.description import COMMON, Candidate
 from windecho.sources.common.netcdf import attribute
-from windecho.sources.common.variables import interpret
+from windecho.sources.common.variables import height_in, interpret
 
 _METRES = {"m": 1, "meter": 1, "metre": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048, "cm": 0.01}
 _HEIGHT_NAME = re.compile(r"height|^(z|hgt|agl|lev|level)\d*$", re.I)
@@ -21,7 +21,13 @@ _MEMBER_NAMES = ("number", "realization", "ensemble_member")
 _MEMBER_DIMENSION = re.compile(
     r"(number|reali[sz]ation|(ens(emble)?_?)?member|ens(emble)?)s?\d*", re.I
 )
-_HEIGHT_ATTRIBUTES = ("height", "sensor_height", "measurement_height", "height_above_ground")
+_HEIGHT_ATTRIBUTE = re.compile(
+    r"((sensor|measurement|instrument|anemometer|hub|reference|wind)_?)?(height|level)"
+    r"(_?(above_?ground|agl))?(_m)?",
+    re.I,
+)
+_OF_LEVELS = re.compile(r"[uv]a|uvmet|(uvmet_)?wspd(_wdir)?")  # as wrf-python names them
+_WRF_HEIGHTS = "Z_ZL"  # the levels of wrfzlev: above ground if negative, and else above the sea
 
 
 @dataclass(frozen=True)
@@ -84,15 +90,23 @@ def _description(variable: Any) -> str:
     return " ".join(attribute(variable, name) for name in ("long_name", "description"))
 
 
-def _level_kind(axis: Any, name: str) -> str:
+def _unit_of(axis: Any, variable: Any) -> str:
+    """The unit of a vertical coordinate. wrf-python states it on the `variable` that uses it."""
+    borrowed = attribute(variable, "vert_units") if _HEIGHT_NAME.search(axis.name) else ""
+    return (attribute(axis, "units") or borrowed).casefold().rstrip("s")
+
+
+def _level_kind(axis: Any, variable: Any) -> str:
     """`height`, `pressure level` or `model level` for a vertical coordinate; else empty."""
-    unit, standard = attribute(axis, "units").casefold(), attribute(axis, "standard_name")
-    if standard == "air_pressure" or unit.rstrip("s") in ("hpa", "pa", "mb", "mbar", "millibar"):
+    name, unit, standard = axis.name, _unit_of(axis, variable), attribute(axis, "standard_name")
+    if standard == "air_pressure" or unit in ("hpa", "pa", "mb", "mbar", "millibar"):
         return "pressure level"
     if re.search(r"hybrid|sigma|model.level", f"{name} {standard} {_description(axis)}", re.I):
         return "model level"
-    in_metres = unit.rstrip("s") in _METRES
-    if standard == "height" or (in_metres and np.size(axis) > 1 and axis.dimensions == (name,)):
+    in_metres = unit in _METRES
+    if standard == "height" or name == _WRF_HEIGHTS:
+        return "height"
+    if in_metres and np.size(axis) > 1 and axis.dimensions == (name,):
         return "height"
     if _NOT_ABOVE_GROUND.search(f"{name} {standard} {_description(axis)}"):
         return ""
@@ -102,56 +116,110 @@ def _level_kind(axis: Any, name: str) -> str:
     return "height" if not unit and name.casefold().startswith("height") else ""
 
 
-def _heights(axis: Any) -> Array:
-    """A vertical coordinate's values in metres above ground, flattened; depths are negative."""
-    factor = _METRES.get(attribute(axis, "units").casefold().rstrip("s"), 1)
-    sign = -1 if attribute(axis, "positive") == "down" or axis.name.casefold() == "depth" else 1
-    return (sign * factor * netcdf.floats(axis[...]).astype(float).ravel()).round(2)
+def _levels(axis: Any, rows: tuple[str, ...]) -> Array:
+    """A vertical coordinate's values, flattened. Of one that is repeated in time, the last."""
+    index = tuple(-1 if d in rows else slice(None) for d in axis.dimensions)
+    return netcdf.floats(axis[index or ...]).astype(float).ravel()
 
 
-def _at_height(candidate: Candidate, axis: Any, height: float) -> Candidate:
-    """The candidate at `height` metres. A depth is objected to, and 0 counts as not stated."""
+def _at_height(candidate: Candidate, axis: Any, variable: Any, level: float) -> Candidate:
+    """The candidate at this `level` of a coordinate of heights. Level 0 counts as not stated."""
+    unit, of_wrf = _unit_of(axis, variable), axis.name == _WRF_HEIGHTS
+    if of_wrf and level > 0:
+        return replace(candidate, objection=f"at {level:g} m above sea level", aloft=True)
+    down = of_wrf or attribute(axis, "positive") == "down" or axis.name.casefold() == "depth"
+    height = round((-1 if down else 1) * _METRES.get(unit, 1) * level, 2)
     if height < 0:
         return replace(candidate, objection=candidate.objection or "below the surface")
-    has_unit = bool(attribute(axis, "units"))
-    return replace(candidate, height=height, height_has_unit=has_unit) if height > 0 else candidate
+    return replace(candidate, height=height, height_has_unit=bool(unit)) if height else candidate
 
 
-def _at_single_level(
-    candidate: Candidate, dataset: Any, variable: Any, space: tuple[str, ...]
-) -> Candidate:
+def _in_attributes(candidate: Candidate, dataset: Any, variable: Any) -> Candidate:
+    """The candidate at the level that an attribute states, such as `level: 80 m above ground`."""
+    names = [(variable, name) for name in variable.ncattrs() if _HEIGHT_ATTRIBUTE.fullmatch(name)]
+    names += [(dataset, "height")] * bool(attribute(dataset, "windecho_kind"))
+    for holder, name in names:
+        text = attribute(holder, name)
+        if (stated := interpret("speed", text)).aloft:
+            return replace(candidate, objection=stated.objection, aloft=True)
+        bare = netcdf.numbers(holder, name)[: "height" in name.casefold()]
+        if (height := height_in(text) or next(iter(bare), 0)) > 0:
+            return replace(candidate, height=float(height))
+    # WRF's own marks of a field that had a vertical axis, which a selection may have removed.
+    of_levels = any(d.startswith(("bottom_top", "num_")) for d in variable.dimensions)
+    of_levels |= bool(attribute(variable, "projection") and _OF_LEVELS.fullmatch(variable.name))
+    if of_levels or attribute(variable, "MemoryOrder") == "XYZ":
+        return replace(candidate, objection="on a level whose height is not given", aloft=True)
+    return candidate
+
+
+def _at_single_level(candidate: Candidate, dataset: Any, field: Field) -> Candidate:
     """The candidate with the level that a single-valued coordinate or an attribute states."""
     # Trust a height in the name first: in merged files, each variable has every height coordinate.
     if candidate.height:
         return candidate
+    variable, space = dataset[field.name], field.space
     linked = [*attribute(variable, "coordinates").split(), *variable.dimensions]
+    linked += {"_ZL": [_WRF_HEIGHTS], "_PL": ["P_PL"]}.get(field.name[-3:], [])
     loose = [n for n, v in dataset.variables.items() if not v.ndim and _HEIGHT_NAME.search(n)]
     for name in dict.fromkeys([*linked, *loose[: len(loose) == 1]]):
         axis = dataset.variables.get(name)
-        kind = _level_kind(axis, name) if axis is not None and name not in space else ""
-        if kind.endswith("level") and axis.size == 1:
-            where = f"on a {kind} ({name} = {netcdf.floats(axis[...]).item():g})"
-            return replace(candidate, objection=where, aloft=True)
-        by_site = kind and attribute(axis, "standard_name") == "height" and len(space) == 1
-        if kind == "height" and (axis.size == 1 or (by_site and axis.dimensions == space)):
-            heights = _heights(axis)
-            if np.nanmax(heights, initial=0) - np.nanmin(heights, initial=np.inf) > 0.5:
-                span = f"{np.nanmin(heights):g} to {np.nanmax(heights):g} m"
-                candidate = replace(candidate, remark=f"The sites' wind is at heights from {span}.")
-            return _at_height(candidate, axis, float(np.nanmedian(heights)))
-    stated = [netcdf.numbers(variable, name) for name in _HEIGHT_ATTRIBUTES]
-    if attribute(dataset, "windecho_kind"):
-        stated.append(netcdf.numbers(dataset, "height"))
-    return replace(
-        candidate, height=next((float(h[0]) for h in stated if len(h) and h[0] > 0), None)
+        if axis is None or name in space or not (kind := _level_kind(axis, variable)):
+            continue
+        by_site = attribute(axis, "standard_name") == "height" and axis.dimensions == space[:2]
+        if len(levels := _levels(axis, field.rows)) > 1 and not (by_site and len(space) == 1):
+            continue
+        if kind != "height":
+            return replace(candidate, objection=f"on a {kind} ({name} = {levels[0]:g})", aloft=True)
+        if np.nanmax(levels, initial=0) - np.nanmin(levels, initial=np.inf) > 0.5:
+            span = f"{np.nanmin(levels):g} to {np.nanmax(levels):g} {attribute(axis, 'units')}"
+            candidate = replace(candidate, remark=f"The sites' wind is at heights from {span}.")
+        return _at_height(candidate, axis, variable, np.nan_to_num(np.nanmedian(levels)).item())
+    return _in_attributes(candidate, dataset, variable)
+
+
+def _labels(dataset: Any, name: str) -> list[str]:
+    """The texts of the coordinate `name`. Without one, a dimension such as `u_v` is its own."""
+    axis = dataset.variables.get(name)
+    if axis is not None:
+        return (
+            netcdf.strings(axis) if np.dtype(axis.dtype).kind in "SUOT" and axis.size < 99 else []
+        )
+    parts = name.split("_")
+    return (
+        parts if name in dataset.dimensions and len(dataset.dimensions[name]) == len(parts) else []
     )
+
+
+def by_label(dataset: Any, name: str) -> list[Candidate]:
+    """A candidate for each quantity of a variable that holds several; else an empty list.
+
+    wrf-python stacks u and v, or speed and direction, along a labelled dimension. If one was
+    selected, its label stays as a coordinate, and says more than the variable's name does.
+    """
+    variable = dataset[name]
+    for axis in dict.fromkeys((*variable.dimensions, *attribute(variable, "coordinates").split())):
+        labels = _labels(dataset, axis) if "_" in axis or axis.startswith("comp") else []
+        if not labels or not all(interpret(label).rank <= COMMON + 0.5 for label in labels):
+            continue
+        found, digits = [], "".join(re.findall(r"\d+", name)[:1])
+        for index, label in enumerate(labels):
+            unit = "degree" if interpret(label).quantity == "direction" else _unit(variable)
+            own = interpret(label + digits, _description(variable), unit=unit)
+            handle = Field(name, (), (), ((axis, index),) * (axis in variable.dimensions))
+            found.append(replace(own, name=name, aliases=(label,), handle=handle))
+        return found
+    return []
+
+
+def _unit(variable: Any) -> str:
+    return attribute(variable, "units") or attribute(variable, "unit")
 
 
 def meaning_of(variable: Any, name: str) -> Candidate:
     """The candidate variable that a NetCDF variable's name and attributes suggest."""
     stated = (attribute(variable, key) for key in ("standard_name", "cell_methods"))
-    unit = attribute(variable, "units") or attribute(variable, "unit")
-    candidate = interpret(name, _description(variable), *stated, unit)
+    candidate = interpret(name, _description(variable), *stated, _unit(variable))
     # GRIB's flag for grid-relative components outranks the standard name that a converter added.
     if relative := attribute(variable, "GRIB_uvRelativeToGrid"):
         candidate = replace(candidate, along_grid=relative == "1")
@@ -219,8 +287,9 @@ def by_level(
         remark = f"{listing(unclear)} names no flag as a failure, so its flags were not applied."
         offer = replace(offer, remark=remark)
     offer = replace(offer, flags=tuple(check.name for check in checks))
-    field = Field(offer.name, rows, space, tuple((d, 0) for d in further), checks)
-    long = [d for d in further if len(dataset.dimensions[d]) > 1]
+    labelled = dict(offer.handle.picked) if offer.handle else {}
+    field = Field(offer.name, rows, space, tuple((d, labelled.get(d, 0)) for d in further), checks)
+    long = [d for d in further if len(dataset.dimensions[d]) > 1 and d not in labelled]
     found = _along(offer, dataset, field, long)
     for dimension in long:
         if numbers := _member_numbers(dataset, dimension):
@@ -240,19 +309,19 @@ def by_level(
 def _along(offer: Candidate, dataset: Any, field: Field, long: list[str]) -> list[Candidate]:
     """As `by_level`, given the dimensions `long` that the variable has besides time and place."""
     if not long:
-        single = _at_single_level(offer, dataset, dataset[offer.name], field.space)
-        return [replace(single, handle=field)]
-    along = [v for v in dataset.variables.values() if v.dimensions == (long[0],)]
-    axis = next((v for v in along if _level_kind(v, v.name)), None)
-    kind = "" if axis is None else _level_kind(axis, axis.name)
+        return [replace(_at_single_level(offer, dataset, field), handle=field)]
+    variable = dataset[offer.name]
+    along = (v for v in dataset.variables.values() if {*v.dimensions} - {*field.rows} == {long[0]})
+    axis = next((v for v in along if _level_kind(v, variable)), None)
+    kind = "" if axis is None else _level_kind(axis, variable)
     if kind != "height" or len(long) > 1:
         fault = f"also varies along {listing(long)}"
         objection = f"on {kind}s ({long[0]})" if kind.endswith("level") else offer.objection
         return [replace(offer, fault=fault, objection=objection, aloft=kind.endswith("level"))]
     return [
         replace(
-            _at_height(replace(offer, height=None), axis, height),
+            _at_height(replace(offer, height=None), axis, variable, level),
             handle=_picking(field, long[0], index),
         )
-        for index, height in enumerate(_heights(axis).tolist())
+        for index, level in enumerate(_levels(axis, field.rows).tolist())
     ]

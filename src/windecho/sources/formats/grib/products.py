@@ -71,6 +71,8 @@ _REANALYSIS_STATUS = {  # table 1.3
     **dict.fromkeys((10, 11), "CERRA or CARRA"),
 }
 _NCEP, _JMA = 7, 34
+# Since IFS cycle 50r1, the ensemble's control is the run in the stream `oper`, and not in `enfo`.
+_IFS_CONTROL_FROM = 20260512
 _NCEP_REANALYSES = {  # by generating process
     140: "NARR",
     **dict.fromkeys((195, 196), "NCEP-DOE"),
@@ -135,6 +137,9 @@ def _forecast(handle: Any) -> Product:
     member = number(handle, "perturbationNumber")
     member = number(handle, "number") if member is None else member
     kind, mars = number(handle, "typeOfEnsembleForecast"), text(handle, "dataType")
+    of_ifs = (text(handle, "marsClass"), text(handle, "marsStream"), mars) == ("od", "oper", "fc")
+    if of_ifs and (number(handle, "dataDate") or 0) >= _IFS_CONTROL_FROM:
+        return of_member(0)
     # ECMWF gives the number 0 to its deterministic forecasts and its analyses too.
     if member is None or (member == 0 and kind is None and mars != "cf"):
         return Product()

@@ -27,6 +27,8 @@ class Provider:
     zone_labels: Mapping[str, str] = field(default_factory=dict)
     caution: Mapping[str, str] = field(default_factory=dict)
     refusal: list[str] = field(default_factory=list)
+    zones_file: Mapping[str, str] = field(default_factory=dict)
+    late_minutes: float = 0
 
 
 def read_declarations(name: str) -> list[dict[str, Any]]:

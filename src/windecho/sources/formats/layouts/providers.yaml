@@ -7,6 +7,9 @@
 #   table:           the settings of `input.table` (docs/tables.md), over which the user's own win.
 #                    A unit in `rename` counts only if the file states none
 #   time_zone:       of stamps that state none, unless `input.time_zone` is set
+#   zones_file:      the `name` of a file beside the table that gives the zone by period, and a
+#                    `pattern` of its lines with the groups start, end (as YYYYMMDD) and zone
+#   late_minutes:    by which the stamps follow the time at which the values were read
 #   zone_labels:     the zone that an abbreviation in the file stands for
 #   caution:         a `note` for the user, if the table has times `before` a date
 #   refusal:         the cause and the mend, for a file that holds nothing to read
@@ -66,9 +69,10 @@
   file_name: '^Metadaten_\w+_\d{5}\.(txt|html)$'
   refusal: [it describes a station of DWD and has no readings, Give the whole zip or its produkt file]
 
-- name: DWD
+- &dwd_tables
+  name: DWD
   link: *dwd
-  headings: [MESS_DATUM]
+  headings: [MESS_DATUM, /FF_10|FX_10/]
   time_zone: UTC
   caution: {before: "2000-01-01", note: "DWD's stamps before 2000 may be in MEZ, which is UTC+1: see Metadaten_Parameter in its zip."}
   table:
@@ -82,6 +86,14 @@
     name_pattern: '_(?P<number>\d{5})\.txt$'
     places_file: Metadaten_Geographie_{number}.txt # its last row is the station's place today
     site_drift: 0.1
+
+- <<: *dwd_tables
+  headings: [MESS_DATUM]
+  zones_file:
+    name: Metadaten_Parameter_*_{number}.txt
+    pattern: '^ *\d+; *(?P<start>\d{8}); *(?P<end>\d*);[^;]*; *(F|FF|FM) *;.*\bin (?P<zone>MEZ|UTC)\b'
+  zone_labels: {MEZ: UTC+1, UTC: UTC}
+  caution: {before: "2025-01-01", note: "At some of DWD's stations the stamps are in MEZ, which is UTC+1, until 2024. Give the whole zip, whose Metadaten_Parameter says which."}
 
 - name: KNMI
   link: https://www.knmi.nl/nederland-nu/klimatologie/uurgegevens
@@ -107,7 +119,7 @@
 
 - name: Meteostat
   link: https://dev.meteostat.net/formats.html
-  headings: [wspd, wpgt]
+  headings: [wspd, '/wpgt|(wspd|wdir)_source|coco|tsun|rhum/']
   table:
     rename: {wspd: wspd (km/h)}
 
@@ -146,6 +158,7 @@
   time_zone: Europe/London
   table:
     rename: {Quantity: power (MWh), /BM ?Unit( ?ID)?/: site, HalfHourEndTime: ""}
+    time_columns: [SettlementDate, SettlementPeriod]
     date_order: dmy
     period_minutes: 30
 
@@ -188,9 +201,11 @@
     where: {Fuel: Wind}
     date_order: mdy
 
-- name: AEMO
+- &aemo
+  name: AEMO
   link: https://nemweb.com.au/Reports/Current/MMSDataModelReport/
-  headings: [DUID, /SETTLEMENTDATE|INTERVAL_DATETIME/]
+  headings: [DUID, SETTLEMENTDATE, /SCADAVALUE|INITIALMW/]
+  late_minutes: 5 # the stamp ends the dispatch interval at whose start these are read
   time_zone: UTC+10 # market time, in every state and season
   table:
     rename:
@@ -200,6 +215,10 @@
     # Data rows start with D and the name of their table. Others are comments or headers.
     where: {I: D, UNIT_SCADA: UNIT_SCADA, GEN_DUID: GEN_DUID, UNIT_SOLUTION: UNIT_SOLUTION, INTERVENTION: 0}
     date_order: dmy
+
+- <<: *aemo
+  headings: [DUID, /SETTLEMENTDATE|INTERVAL_DATETIME/]
+  late_minutes: 0
 
 - name: Campbell's TOA5
   link: https://s.campbellsci.com/documents/us/manuals/loggernet.pdf

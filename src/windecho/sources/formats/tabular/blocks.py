@@ -19,9 +19,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from windecho.core.arrays import Array
-from windecho.core.errors import InputError
+from windecho.core.errors import InputError, Notes
 from windecho.core.text import values
-from windecho.core.text.advice import Fix, numbered, refusal
+from windecho.core.text.advice import Fix, numbered, printable, refusal
 from windecho.core.text.decoding import text_blocks
 from windecho.core.text.escaping import from_csv_cell
 from windecho.sources.formats.containers import Source
@@ -203,6 +203,11 @@ def _is_footnote(row: list[str], titles: list[str]) -> bool:
     return len(filled) < min(len(titles), 3) and not figures and titles[0] not in filled
 
 
+def _decimals(cell: str) -> int:
+    """How many digits follow the decimal mark at the end of a cell."""
+    return len(found[1]) if (found := re.search(r"[.,](\d+)$", cell)) else 0
+
+
 def first_rows(codes: Array) -> Array:
     """The row in which each code first appears, for codes numbered in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
@@ -240,6 +245,7 @@ class Rows:
         self._starts: list[int] = []
         self._identity_width = self._first_reading = self._time_column = 0
         self.growing = False  # a live feed, whose unfinished last line is skipped
+        self.notes: Notes | None = None  # told of such a line; without them it is taken as it is
 
     @cached_property
     def decimal_mark(self) -> str:
@@ -387,12 +393,42 @@ class Rows:
         self._starts, self._time_column = [], columns[0]
         for before, text in self._text_blocks(first_time):
             self._starts.append(start)
+            text = text if text.endswith("\n") else self._without_unfinished_line(text, columns)
             if not (found := self._split_with_arrow(text, columns)):
                 rows = [row for _, row in self._split_with_csv(text, before, needed)]
                 found = {c: pa.array([row[c] for row in rows], pa.string()) for c in columns}
             if len(block := Block(self, start, found)):
                 yield block
             start += len(block)
+
+    def _without_unfinished_line(self, text: str, columns: list[int]) -> str:
+        """`text`, less a last line without its newline whose last cell, which is read, may be cut.
+
+        A number shows that it is whole by having as many decimals as those above it. A live feed
+        must show that; in any other file, the line goes only if the number is seen to be cut.
+        """
+        *earlier, last = text.rsplit("\n", 21)[-21:]
+        row, width = cells(last, self.delimiter), len(self.header.titles)
+        if self.notes is None or not any(row) or (len(row) >= width and width - 1 not in columns):
+            return text
+        above = [cells(line, self.delimiter)[-1:] for line in earlier]
+        decimals = [_decimals(cell) for own in above for cell in own if values.is_number(cell)]
+        own, least = _decimals(row[-1]), min(decimals, default=0)
+        if self.growing:
+            words = {cell for own in above for cell in own if not values.is_number(cell)}
+            whole_word = row[-1] in words and sum(w.startswith(row[-1]) for w in words) == 1
+            whole = last.endswith((self.delimiter, '"')) or own >= max(least, 1) or whole_word
+            cut = len(row) < width or not whole
+        else:
+            cut = len(row) == width and values.is_number(row[-1]) and own == 0 < least
+            cut = cut and len(decimals) > 5
+        if not cut:
+            return text
+        self.notes.add(
+            f'The last line of {self.source.path}, "{printable(last, 80)}", has no line end and '
+            "may be half written, so it was set aside."
+        )
+        return text[: -len(last)]
 
     def first_wanted(self) -> list[list[str]]:
         """Up to 500 of the first rows that meet `conditions`, however far down they are."""

@@ -1,5 +1,6 @@
 """The candidate variables of a table: which columns or rows may hold wind or power."""
 
+import itertools
 import os
 import re
 from dataclasses import dataclass, replace
@@ -8,13 +9,23 @@ from windecho.core.errors import listing
 from windecho.core.text import values
 from windecho.core.text.tables import key
 from windecho.sources.common import flags, units
-from windecho.sources.common.description import COMMON, Candidate, of_interest
+from windecho.sources.common.description import COMMON, LOOSE, Candidate, of_interest
 from windecho.sources.common.site_table import SiteTable
+from windecho.sources.common.variables import (
+    CAPACITY_NAMES,
+    WIND_WORD,
+    is_other_fuel,
+    is_something_else,
+)
 from windecho.sources.formats.tabular import headings
 from windecho.sources.formats.tabular.blocks import Rows
 from windecho.sources.formats.tabular.layout import Layout
 
 _PRESSURE_LEVELS = ("pressurelevel", "isobaricinhpa", "plev")
+_WIND_AS_A_FUEL = re.compile(
+    r"(total|actual)?((on|off)shore)?(wind|[eé]olien|e[oó]lica)((on|off)shore)?"
+    r"(total|actual|energy|gen(eration)?|production|output)?"
+)
 
 
 @dataclass(frozen=True)
@@ -43,27 +54,77 @@ def _describe(layout: Layout, column: int, title: str | None = None) -> Candidat
     if not title and not layout.titles[column] == written == header.name(column):
         aliases = (*offer.aliases, offer.name, written, headings.split(written)[0])
         offer = replace(offer, name=header.name(column), aliases=aliases)
-    beside = {row[i] for i in layout.among(("unit", "units")) for row in header.rows} - {""}
-    if offer.quantity == "power" and not offer.unit and len(beside) == 1:
-        return replace(offer, unit=next(filter(units.power_factor, beside), ""))
-    if offer.quantity not in ("speed", "eastward", "northward"):
+    if offer.quantity not in ("speed", "eastward", "northward", "power"):
         return offer
+    beside = set() if offer.unit else _units_beside(layout, column, offer.quantity)
+    if len(beside) > 1:
+        return replace(offer, fault=f"is in several units ({listing(sorted(beside))})")
+    if offer.quantity == "power":
+        return replace(offer, unit=offer.unit or next(iter(beside), ""))
     for level in layout.among(_PRESSURE_LEVELS):
         offer = replace(offer, objection=f"on levels ({layout.titles[level]})", aloft=True)
-    if len(beside) > 1 and not offer.unit:
-        return replace(offer, fault=f"is in several units ({listing(sorted(beside))})")
-    in_preamble = headings.speed_unit_in("\n".join(layout.header.preamble))
-    return replace(offer, unit=offer.unit or next(iter(beside), in_preamble))
+    return replace(offer, unit=offer.unit or next(iter(beside), layout.preamble.speed_unit))
 
 
-def _with_quality_column(layout: Layout, offer: Candidate) -> Candidate:
-    """`offer` with its column of quality codes: one named after it, else one for the whole row."""
-    names, own = [headings.split(title)[0] for title in layout.titles], offer.handle.columns[0]
-    found = [i for i, name in enumerate(names) if flags.belongs_to(name, names[own])]
-    if not (found := found or (layout.among(flags.GENERAL_NAMES) if offer.quantity else [])):
-        return offer
-    handle = replace(offer.handle, flag=found[0])
-    return replace(offer, handle=handle, flags=(layout.titles[found[0]],))
+def _units_beside(layout: Layout, column: int, quantity: str) -> set[str]:
+    """The units of `column` that another column gives, in the first rows.
+
+    That is a column named after it, else one called just `unit`, else any column of units whose
+    cells are those of this quantity.
+    """
+    name = key(headings.split(layout.titles[column])[0])
+    fits = units.power_factor if quantity == "power" else units.speed_factor
+    named = (cells for title, cells in layout.unit_columns.items() if title == name)
+    plain = (
+        cells
+        for title, cells in layout.unit_columns.items()
+        if not title and fits is units.speed_factor
+    )
+    fitting = (cells for cells in layout.unit_columns.values() if all(map(fits, cells)))
+    return next(itertools.chain(named, plain, fitting), set())
+
+
+def _with_quality_columns(layout: Layout, offers: list[Candidate]) -> list[Candidate]:
+    """Each with its column of quality codes: one named after it, else one for the whole row."""
+    names, found = [headings.split(title)[0] for title in layout.titles], []
+    by_subject: dict[str, int] = {}
+    for column, name in enumerate(names):
+        for subject in flags.subjects(name):
+            by_subject.setdefault(subject, column)
+    general = next(iter(layout.among(flags.GENERAL_NAMES)), None)
+    for offer in offers:
+        own = flags.bare(names[offer.handle.columns[0]])
+        if (flag := by_subject.get(own, general if offer.quantity else None)) is not None:
+            handle = replace(offer.handle, flag=flag)
+            offer = replace(offer, handle=handle, flags=(layout.titles[flag],))
+        found.append(offer)
+    return found
+
+
+def _as_wind_power(layout: Layout, offers: list[Candidate]) -> list[Candidate]:
+    """The candidates, with the wind's column of a table of generation by fuel taken as the power.
+
+    A column called `Wind` is power, and not a speed, if its unit or the other fuels show it.
+    """
+    if any(offer.quantity == "power" and not offer.objection for offer in offers):
+        return offers
+    mix = any(map(is_other_fuel, layout.titles))
+    return [
+        replace(offer, quantity="power", rank=LOOSE, objection="", height=None)
+        if _WIND_AS_A_FUEL.fullmatch(key(offer.aliases[0]))
+        and (units.power_factor(offer.unit) if offer.unit else mix)
+        else offer
+        for offer in offers
+    ]
+
+
+def capacity(layout: Layout, power: Candidate) -> Candidate | None:
+    """The column of the sites' capacities beside that of the `power`, if the table has one."""
+    for column in layout.among(CAPACITY_NAMES)[: not power.handle.sites]:
+        if all(values.is_number(row[column]) or not row[column] for row in layout.header.rows):
+            handle = Cells((column,), where=power.handle.where)
+            return replace(_describe(layout, column), handle=handle)
+    return None
 
 
 def _wide_candidates(layout: Layout, sites: SiteTable) -> list[Candidate]:
@@ -80,7 +141,8 @@ def _wide_candidates(layout: Layout, sites: SiteTable) -> list[Candidate]:
         if site:
             groups.setdefault((rest, "" if whole else unit), []).append((column, site))
     offers, used = [], {column for members in groups.values() for column, _ in members}
-    left = [t for c, t in enumerate(layout.titles) if t and c not in used | layout.taken]
+    used |= layout.taken
+    left = [title for column, title in enumerate(layout.titles) if title and column not in used]
     remark = f"Columns that name no site of {sites.source} were left out: {listing(left)}."
     for (rest, unit), members in groups.items():
         title = rest or os.path.basename(layout.path).partition(".")[0]
@@ -148,8 +210,11 @@ def readings(layout: Layout) -> list[str]:
         if not numbers or not layout.titles[column] or column in layout.taken:
             continue
         offer = _describe(layout, column)
-        if offer.quantity in (None, "power" if power else "speed"):
-            windy = bool(re.search("wind|vent|vient", layout.titles[column], re.I))
+        quantity = "power" if power else "speed"
+        unfit = is_something_else(offer.name) or units.is_of_something_else(offer.unit, quantity)
+        bare = power and _WIND_AS_A_FUEL.fullmatch(key(offer.aliases[0]))
+        if not unfit and (bare or (offer.quantity in (None, quantity) and not offer.objection)):
+            windy = bool(WIND_WORD.search(layout.titles[column]))
             ranked.append((not fits(offer.unit), not windy, len(numbers) < 2, column))
     return [header.name(column) for *_, column in sorted(ranked)]
 
@@ -168,7 +233,8 @@ def candidate_variables(
         return wide
     free = [c for c in range(len(layout.titles)) if c not in layout.taken and layout.titles[c]]
     found = [replace(_describe(layout, c), handle=Cells((c,))) for c in free]
-    found = [_with_quality_column(layout, offer) for offer in of_interest(found, layout.options)]
+    found = _as_wind_power(layout, found) if layout.options["target"] == "power" else found
+    found = _with_quality_columns(layout, of_interest(found, layout.options))
     if layout.parameter is not None:
         value = layout.among(("value",))[0]
         sampled = dict.fromkeys(row[layout.parameter] for row in layout.header.rows)

@@ -5,9 +5,10 @@ import itertools
 import json
 import re
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from windecho.core.text import values
 from windecho.core.text.advice import numbered
@@ -58,10 +59,14 @@ class Header:
     def name(self, column: int) -> str:
         """What messages and the config call a column: its heading, unless another has that too."""
         heading = self.written[column]
-        if heading and self.written.count(heading) == 1:
+        if heading and self._counts[heading] == 1:
             return heading
         title = self.titles[column]
         return f"{title} #{column + 1}" if title and self.titles.count(title) > 1 else title
+
+    @cached_property
+    def _counts(self) -> Counter[str]:
+        return Counter(self.written)
 
     def column(self, name: str | None) -> int | None:
         """The column that the config calls `name`, or None."""
@@ -168,7 +173,8 @@ def _join(header: Header, row: list[str], only_heights: bool = False) -> bool:
         repeats = _repeats(header.written) or (_repeats(first) and _repeats(row))
         if only_heights or not repeats or not _is_row_of_units(row):
             return False
-        if any(map(headings.is_unit, row)) or values.is_number(first[0]):
+        # A line with numbers in it lists facts, such as a site's place, and has no headings.
+        if any(map(headings.is_unit, row)) or any(map(values.is_number, first)):
             return False
         parts = row
     pairs = itertools.zip_longest(first, parts, fillvalue="")
@@ -184,10 +190,12 @@ def _header_at(lines: list[str], at: int, titles: list[str], delimiter: str, mos
     for number in range(at + 1, min(len(lines), at + 1 + most)):
         row, width = cells(lines[number].lstrip("#"), delimiter), len(header.titles)
         full = (row + [""] * width)[:width]
+        fits = sum(map(bool, row)) <= 2 * width
         remark = lines[number].startswith("#") and len(row) < width
         if not rows and (remark or not any(row) or _join(header, row, bool(header.above))):
             header.skip = number + 1
-        elif not rows and len(header.above) < 3 and _is_row_of_units(row):
+        # A row of words that is far wider than this line is a header of its own.
+        elif not rows and len(header.above) < 3 and _is_row_of_units(row) and fits:
             header.above.append(full)
             header.skip = number + 1
         elif any(row) and not remark and full != titles:

@@ -10,6 +10,7 @@ from windecho.sources.common import units
 from windecho.sources.common.description import COMMON, LOOSE, Candidate
 from windecho.sources.common.options import Options
 from windecho.sources.common.variables import COMMON_NAMES, interpret
+from windecho.sources.formats.tabular import open_meteo
 
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 _QUALIFIER = re.compile(r"(at )?[\d.]+ ?(m|ft|min)\b(?![/ ]s).*|avg|mean|max|min|std|sd|gust", re.I)
@@ -22,7 +23,7 @@ _SUFFIX = re.compile(
 _LEADING_UNIT = re.compile(r"(m/s|km/?h|km?ph|mph|knots|kts|[kmg]wh?)[ _.](?![/_ ])", re.I)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def split(heading: str) -> tuple[str, str]:
     """The name and the unit ("" if none): `Speed (80 m) [km/h]` gives `Speed 80 m` and `km/h`."""
     inside = [text.strip() for text in _BRACKETS.findall(heading)]
@@ -50,8 +51,16 @@ def named(headings: list[str], name: str | None) -> int | None:
 
 def by_names(headings: list[str], names: Iterable[str]) -> list[int]:
     """The columns that have one of `names`, in the order of the names."""
-    keys = [key(split(heading)[0]) for heading in headings]
-    return [i for name in names for i, own in enumerate(keys) if own == name]
+    columns = _columns_by_key(tuple(headings))
+    return [column for name in names for column in columns.get(name, ())]
+
+
+@lru_cache(maxsize=16)
+def _columns_by_key(headings: tuple[str, ...]) -> dict[str, list[int]]:
+    columns: dict[str, list[int]] = {}
+    for column, heading in enumerate(headings):
+        columns.setdefault(key(split(heading)[0]), []).append(column)
+    return columns
 
 
 def speed_unit_in(text: str) -> str:
@@ -111,16 +120,19 @@ def candidate(
         if units.speed_factor(unit) not in (None, 1):
             remark = f"{name} states no unit; in {usual[1]}'s tables it is {unit}."
     method = f"time: {legend.casefold()}" if legend.casefold() in ("max", "min", "std") else ""
-    offer = interpret(name, legend, "", method, unit)
+    # A column of one member, or of one earlier run, means what it would without the suffix.
+    stem = open_meteo.plain(name)
+    offer = interpret(stem, legend, "", method, unit)
     if bare:
         # Any column with a name goes before one that has only a unit.
         quantity = "power" if units.power_factor(bare) else "speed"
         offer = replace(offer, quantity=quantity, rank=LOOSE + 1, objection=method)
     if offer.rank == COMMON and offer.quantity:
-        usual_names, stem = (
+        usual_names, word = (
             COMMON_NAMES[offer.quantity],
-            re.sub(r"\d+m?|[\W_]", "", name.casefold()),
+            re.sub(r"\d+m?|[\W_]", "", stem.casefold()),
         )
-        place = usual_names.index(stem) if stem in usual_names else len(usual_names)
+        place = usual_names.index(word) if word in usual_names else len(usual_names)
         offer = replace(offer, rank=COMMON + place / 100)
-    return replace(offer, name=heading, aliases=(name,), usual_unit="m/s", remark=remark)
+    aliases = tuple(dict.fromkeys((name, stem)))
+    return replace(offer, name=heading, aliases=aliases, usual_unit="m/s", remark=remark)

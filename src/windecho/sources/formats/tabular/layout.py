@@ -2,7 +2,12 @@
 
 import os
 import re
+from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
+from windecho.core.arrays import Array
 from windecho.core.errors import listing
 from windecho.core.text import values
 from windecho.core.text.tables import key
@@ -27,6 +32,8 @@ _HEIGHTS = (
 )
 _ZONES = ("timezone", "tz", "utcoffset", "utcoffsetseconds")
 _PART_OF_A_DAY = re.compile("hour|period|interval|block|slot|minute|quarter", re.I)
+_UNIT_WORD = re.compile("unit(s|code|e|é)?$|^units?(of)?|uom$|einheit|unidad")
+_LEADS = tuple(name + unit for name in COMMON_NAMES["step"] for unit in ("", "h", "hours", "min"))
 PARAMETERS = ("parameter", "variable", "element", "signal", "quantity")
 
 
@@ -46,6 +53,8 @@ class Layout:
         self.facts = header.settings.facts(os.path.basename(path), header.preamble)
         self.preamble.places = preamble.place_in(self.facts) or self.preamble.places
         self.taken = set(clock.columns)
+        # The first and last day of each period with a zone of its own, and that zone's label.
+        self.zones_by_period: list[tuple[np.datetime64, np.datetime64, str]] = []
         self.lon, self.lat, self.site = map(self._column, ("longitude", "latitude", "site"))
         if self.lon is None or self.lat is None:
             self.lon = self.lat = None
@@ -56,6 +65,17 @@ class Layout:
     def among(self, names: tuple[str, ...]) -> list[int]:
         """The columns not yet taken that have one of `names`, in the order of `names`."""
         return [i for i in headings.by_names(self.titles, names) if i not in self.taken]
+
+    @cached_property
+    def unit_columns(self) -> dict[str, set[str]]:
+        """The first cells of each column of units, by the `key` of the rest of its heading."""
+        found = {}
+        for column, title in enumerate(self.titles):
+            rest, count = _UNIT_WORD.subn("", key(headings.split(title)[0]))
+            cells = {row[column] for row in self.header.rows} - {""} if count else set()
+            if cells and not any(map(values.is_number, cells)):
+                found[rest] = {cell.rpartition("unit:")[2] for cell in cells}
+        return found
 
     def _first(self, names: tuple[str, ...]) -> int | None:
         """Take the first column that has one of `names`, if there is one."""
@@ -95,11 +115,50 @@ class Layout:
         return key(self.titles[column]) == "id" and len(cells) == len(rows) and len(times) > 5
 
     def _run_and_step(self) -> tuple[int | None, int | None]:
-        """The column of run starts; and that of leads, if the time is itself the run's start."""
+        """The column of run starts, or else that of leads. Also sets `time_is_run`."""
         dated = [i for i in self.among(COMMON_NAMES["run"]) if len(self.header.sample[i]) >= 8]
-        is_run = key(headings.split(self.titles[self.clock.date[0]])[0]) in COMMON_NAMES["run"]
         self.taken.update(dated[:1])
-        return dated[0] if dated else None, self._first(COMMON_NAMES["step"]) if is_run else None
+        stem = key(headings.split(self.titles[self.clock.date[0]])[0])
+        self.time_is_run, steps = stem in COMMON_NAMES["run"], self.among(_LEADS)[:1]
+        of_runs = self.options["section"] != "input" and not dated and len(self.clock.columns) == 1
+        if steps and of_runs and not self.time_is_run:
+            # cfgrib's `time` is the start of the run, and in other tables it is the valid time.
+            # Either way, there are fewer starts than valid times.
+            try:
+                cells = list(zip(*self.header.rows, strict=True))
+                times = self.clock.stamps([list(cells[self.clock.date[0]])])[0]
+                starts = times - self.leads(list(cells[steps[0]]), steps[0])
+            except (ValueError, IndexError):
+                return None, None
+            self.time_is_run = len(set(times)) < len(set(starts)) and not stem.startswith("valid")
+        steps = steps * (self.time_is_run or of_runs)
+        self.taken.update(steps)
+        return next(iter(dated), None), next(iter(steps), None)
+
+    def leads(self, cells: list[str], column: int | None = None) -> Array:
+        """The leads as timedelta64[s], from hours or from durations such as `0 days 06:00:00`.
+
+        `cells` are those of `column`, by default that of `step`, whose heading may give minutes.
+        """
+        title = self.titles[(self.step if column is None else column) or 0].casefold()
+        seconds = 60 if "min" in title else 1 if re.search(r"\b(s|sec\w*)\b", title) else 3600
+        found = {
+            cell: seconds * values.number(cell, ".,")
+            if values.is_number(cell)
+            else pd.Timedelta(cell).total_seconds()
+            for cell in set(cells)
+        }
+        return np.round([found[cell] for cell in cells]).astype("m8[s]")
+
+    @property
+    def remarks(self) -> dict[str, str]:
+        """The lines above the table, and the columns that have one value in the first rows."""
+        lines = enumerate(self.header.preamble[:200], 1)
+        found = {f"line {number}": line[:300] for number, line in lines if line.strip()}
+        for column, cells in enumerate(zip(*self.header.rows[:20], strict=True)):
+            if column not in self.taken and len(cells) > 1 and len(set(cells)) == 1 and cells[0]:
+                found[f"column {self.titles[column]}"] = cells[0]
+        return found
 
     @property
     def zone(self) -> str:
@@ -113,6 +172,8 @@ class Layout:
         told += [sample[i] for i in (clock.columns if clock.format else clock.hour)]
         told += re.findall(r"\(.*\)$", sample[clock.date[0]])
         stated = next(filter(None, map(zones.mentioned, told)), self.preamble.zone)
+        if not stated and (named := zones.in_file_name(os.path.basename(self.path))):
+            stated = "" if self.options["time_zone"] and zones.parse(named) else named
         # A column of zones may be that of the stamps, or merely that of the stations.
         cells = {row[i] for i in self.among(_ZONES) for row in self.header.rows}
         return stated or zones.LOCAL * bool(cells - {"", "0", "UTC", "GMT", "Z", "+00:00"})

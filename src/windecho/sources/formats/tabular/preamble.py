@@ -29,6 +29,7 @@ class Preamble:
     places: dict[str, Place] = field(default_factory=dict)  # by site; "" if it is not named
     legend: dict[str, str] = field(default_factory=dict)  # by column
     zone: str = ""
+    speed_unit: str = ""
 
 
 def _number(text: str) -> float:
@@ -103,12 +104,14 @@ def place_in(facts: dict[str, str]) -> dict[str, Place]:
 def read(lines: list[str], titles: list[str]) -> Preamble:
     """Parse the `lines` above a header whose columns are `titles`."""
     lines, found = [line.lstrip("#").strip() for line in lines], Preamble()
+    known = set(titles)
     for at, line in enumerate(lines):
         for delimiter in DELIMITERS if "lat" in line.casefold() else ():
             found.places = found.places or _places_in_table(lines, at, delimiter)
-        if (entry := re.match(r"(\S+)\s*(?:[=:]|\s\s)\s*(.+)", line)) and entry[1] in titles:
+        if (entry := re.match(r"(\S+)\s*(?:[=:]|\s\s)\s*(.+)", line)) and entry[1] in known:
             found.legend[entry[1]] = entry[2]
     text = "\n".join(lines)
+    found.speed_unit = headings.speed_unit_in(text)
     found.places = found.places or _place_in_text(text)
     if not any(place.zone for place in found.places.values()):
         found.zone = _zone_in_text(text)

@@ -8,7 +8,11 @@ identify a row, and `columns` lists the rest as candidate variables. `loading` r
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
+import pandas as pd
 
 from windecho.core.errors import Notes
 from windecho.core.text import advice
@@ -22,11 +26,12 @@ from windecho.sources.formats.containers import Source
 from windecho.sources.formats.layouts import providers
 from windecho.sources.formats.layouts.description import TableDescription
 from windecho.sources.formats.layouts.providers import Provider
-from windecho.sources.formats.layouts.settings import TableSettings
+from windecho.sources.formats.layouts.settings import TableSettings, compiled
 from windecho.sources.formats.tabular import (
     columns,
     header,
     headings,
+    open_meteo,
     preamble,
     refusals,
     reshaping,
@@ -40,6 +45,7 @@ from windecho.sources.formats.tabular.parquet import ParquetRows
 
 __all__ = ["MOST_VALUES", "describe"]
 HEAD_BYTES = 2**18
+_CAPACITY = "covariate_capacity"  # the role under which a column of capacities is read
 
 
 def _is_row_of_units(layout: Layout, earlier: Header | None) -> bool:
@@ -122,7 +128,7 @@ class _Table:
 
         Failing that, the widest with a time column, or the widest of all, for the refusal to quote.
         """
-        widest, timed = None, None
+        widest, timed, dated_lines = None, None, 0
         for found in headers:
             if layout := self.layout(self._rows(found).header):
                 # A title may hold the words time and wind, but no stamps come under it.
@@ -133,7 +139,9 @@ class _Table:
                 if not any(map(looks_like_a_date, found.written)):
                     timed = timed if timed and len(timed.titles) >= len(found.titles) else found
             widest = widest if widest and len(widest.titles) >= len(found.titles) else found
-            if timed and len(found.preamble) > len(timed.preamble) + 100:
+            # Rows of readings are tried as headers too, and no header comes long after them.
+            dated_lines += any(map(looks_like_a_date, found.written[:50]))
+            if dated_lines > 100 or (timed and len(found.preamble) > len(timed.preamble) + 100):
                 break
         return timed or widest
 
@@ -183,6 +191,8 @@ class _Table:
             cause = "it is not NetCDF, GRIB, Zarr or Parquet, nor text in a known encoding"
             return Description.of_nothing(self.path, cause, "Save a table as UTF-8 text")
         self.lines = _first_lines(self.source, self.settings)
+        if too_wide := refusals.too_wide(self.path, self.lines):
+            return too_wide
         if self.settings.provider == "auto":
             self.provider = providers.by_text(
                 os.path.basename(self.path), "\n".join(self.lines[:50])
@@ -212,16 +222,36 @@ class _Table:
                 return refusals.no_row_wanted(self.path, found, every)
         return reshaping.plain(rows, self.options, self.sites)
 
+    def _beside(self, layout: Layout, name: str | None) -> Source | None:
+        """The file beside the table with this `name`, whose braces the table's facts fill."""
+        name = re.sub(r"\{(\w+)\}", lambda m: layout.facts.get(m[1], ""), name or "")
+        return self.source.beside(name) if name else None
+
+    def add_zones(self, layout: Layout) -> None:
+        """Give `layout` the zone of each period, from its provider's file beside the table."""
+        declared = layout.header.provider.zones_file if layout.header.provider else {}
+        if source := self._beside(layout, declared.get("name")):
+            text = "\n".join(_first_lines(source, TableSettings(encoding="latin-1")))
+            for line in compiled(declared["pattern"]).finditer(text):
+                days = pd.to_datetime([line["start"], line["end"] or None], format="%Y%m%d")
+                start, end = days.to_numpy("M8[s]")
+                layout.zones_by_period.append((start, end, line["zone"].upper()))
+            layout.zones_by_period.sort()
+
     def add_places(self, layout: Layout) -> None:
         """Give `layout` the places in the file beside the table that `places_file` names."""
         settings = layout.header.settings
-        name = re.sub(
-            r"\{(\w+)\}", lambda m: layout.facts.get(m[1], ""), settings.places_file or ""
-        )
-        if name and (source := self.source.beside(name)):
+        if source := self._beside(layout, settings.places_file):
             first, *rest = _first_lines(source, TableSettings(encoding=settings.encoding))
             first = re.sub(r"[^,;\t]+", lambda m: (settings.renamed(m[0]) or (0, m[0]))[1], first)
             layout.preamble.places = preamble.read([first, *rest], []).places
+
+
+def _with_capacity(piece: Segment, unit: str) -> Segment:
+    """The segment with each site's highest capacity, in place of the column that gave it."""
+    most = np.fmax.reduce(piece.read([_CAPACITY], slice(None))[_CAPACITY])
+    roles = tuple(role for role in piece.roles if role != _CAPACITY)
+    return replace(piece, roles=roles, capacity=(most, unit))
 
 
 def describe(path: str | Source, options: Options) -> Description:
@@ -244,14 +274,20 @@ def describe(path: str | Source, options: Options) -> Description:
         empty.names = names
         return empty
     table.add_places(layout)
+    table.add_zones(layout)
 
     def load(chosen: dict[str, Candidate], notes: Notes, feed: bool) -> list[Segment]:
         kind = "Parquet" if source.format == "parquet" else "CSV"
-        rows.growing = feed
+        rows.growing, rows.notes = feed, notes if options["checks"] else None
+        capacity = columns.capacity(layout, chosen["power"]) if "power" in chosen else None
         with advice.under(options["section"]):
-            return Pass(layout, rows, chosen, notes, feed).run(kind)
+            extra = {_CAPACITY: capacity} if capacity and not feed else {}
+            pieces = Pass(layout, rows, chosen | extra, notes, feed).run(kind)
+        return (
+            [_with_capacity(piece, extra[_CAPACITY].unit) for piece in pieces] if extra else pieces
+        )
 
-    return TableDescription(
+    described = TableDescription(
         source.path,
         columns.candidate_variables(layout, table.sites, rows),
         load,
@@ -262,4 +298,6 @@ def describe(path: str | Source, options: Options) -> Description:
         layout=layout.in_words,
         may_end_periods=layout.stamps_may_end_periods,
         readings=partial(columns.readings, layout),
+        remarks=layout.remarks,
     )
+    return open_meteo.as_forecasts(described, options)

@@ -8,14 +8,17 @@ import numpy as np
 from windecho.core.errors import listing
 from windecho.core.text import dates, values
 from windecho.core.text.advice import Fix, numbered, refusal
+from windecho.sources.common import site_table
 from windecho.sources.common.description import Description
 from windecho.sources.common.options import Options
+from windecho.sources.common.site_table import SiteTable
+from windecho.sources.common.variables import WIND_WORD, is_something_else
 from windecho.sources.formats.tabular import clock
 from windecho.sources.formats.tabular import header as headers
 from windecho.sources.formats.tabular.header import Header
 from windecho.sources.formats.tabular.layout import Layout
 
-_WIND = re.compile("wind|wnd|e[oó]lic|[eé]olien", re.I)
+MOST_COLUMNS = 20_000
 _CHECK_NAMES = "guessed from the values: check each name"
 
 
@@ -57,13 +60,15 @@ def _time_names(columns: list[tuple[str, ...]]) -> dict[int, str]:
     return {}
 
 
-def _column_names(rows: list[list[str]], power: bool) -> list[str]:
+def _column_names(rows: list[list[str]], power: bool, known: SiteTable | None) -> list[str]:
     """A guess at the names of a table's columns from its first `rows`; empty if none is a time."""
     columns = list(zip(*rows, strict=True))
     if not (names := _time_names(columns)):
         return []
     words = [i for i, cells in enumerate(columns) if cells[0] and not len(_numbers(cells))]
-    sites = [i for i in words if i not in names][:1]
+    listed = [i for i, cells in enumerate(columns) if known and known.row_of(cells[0]) is not None]
+    varying_words = [i for i in words if len(set(columns[i])) > 1]
+    sites = [i for i in (*listed, *varying_words, *words) if i not in names][:1]
     names |= dict.fromkeys(sites, "site")
     site = columns[sites[0]] if sites else [""] * len(rows)
     free = {i: _numbers(cells) for i, cells in enumerate(columns) if i not in {*names, *words}}
@@ -85,6 +90,7 @@ def _column_names(rows: list[list[str]], power: bool) -> list[str]:
 
 def no_header(path: str, lines: list[str], options: Options) -> Description | None:
     """Why a table whose rows have no header is refused; None if `lines` hold no rows of times."""
+    known, tried = site_table.load(options["sites"]), Counter[int]()
     for at, line in enumerate(lines[: headers.HEADER_WITHIN]):
         delimiter = max(headers.DELIMITERS[:-1], key=line.count)
         # Commas beside semicolons or tabs are decimal marks.
@@ -92,15 +98,35 @@ def no_header(path: str, lines: list[str], options: Options) -> Description | No
         first = headers.cells(line, delimiter)
         if len(first) < 2 or not any(map(values.is_number, first)) or line.startswith("#"):
             continue
+        tried[len(first)] += 1
+        if tried[len(first)] > 3 or tried.total() > 100:  # the rows above were no different
+            continue
         rows = [headers.cells(text, delimiter) for text in lines[at : at + 200] if text.strip()]
         alike = [row for row in rows if len(row) == len(first)]
         power = options["target"] == "power"
-        if len(alike) > 0.8 * len(rows) and (names := _column_names(alike, power)):
+        if len(alike) > 0.8 * len(rows) and (names := _column_names(alike, power, known)):
             cause = f"no header names a time and a wind: its rows start in line {at + 1}"
+            cause += f", with the site {first[names.index('site')]}" if "site" in names else ""
             settings = {"header_row": at} if at else {}
             fix = Fix.table(_CHECK_NAMES, **settings, columns=names)
             mend = "Name its columns in input.table.columns"
             return unreadable(path, cause, mend, fix, (numbered(at + 1, line),))
+    return None
+
+
+def too_wide(path: str, lines: list[str]) -> Description | None:
+    """Why a text file with a line of too many cells is refused; None if it has no such line."""
+    for at, line in enumerate(lines[: headers.HEADER_WITHIN]):
+        count = 1 + max(map(line.count, headers.DELIMITERS[:-1]))
+        count = count if count > 1 else len(line.split())
+        alone = count > 500 and not any(lines[at + 1 :])
+        if alone or count > MOST_COLUMNS:
+            cause = f"line {at + 1} has {count:,} cells"
+            cause += ", and no row follows" if alone else f", and the limit is {MOST_COLUMNS:,}"
+            mend = (
+                "If its line ends were lost, save it again; else give a row for each time and site"
+            )
+            return unreadable(path, cause, mend, None, (numbered(at + 1, line),))
     return None
 
 
@@ -145,10 +171,10 @@ def no_row_wanted(path: str, header: Header, rows: list[list[str]]) -> Descripti
         min(conditions),
     )
     held = sorted(
-        dict.fromkeys(row[column] for row in rows), key=lambda cell: not _WIND.search(cell)
+        dict.fromkeys(row[column] for row in rows), key=lambda cell: not WIND_WORD.search(cell)
     )
     mend = f"Choose others with input.table.where: its first rows have {listing(held, 20)}"
-    fix = Fix.table(where={header.name(column): held[0]})
+    fix = None if is_something_else(held[0]) else Fix.table(where={header.name(column): held[0]})
     return unreadable(path, f"no row has {asked}", mend, fix, header.excerpt)
 
 
@@ -164,7 +190,7 @@ def for_repeated_rows(layout: Layout, column: int) -> Fix | None:
             return Fix.table("if it is the time of day", rename={name: "hour"})
         kind = "Hour Ending" if numbers.max() <= 25 else "Trading Period"
         return Fix.table("if it numbers the day's periods from 1", rename={name: kind})
-    windy = [cell for cell in counts if _WIND.search(cell)]
+    windy = [cell for cell in counts if WIND_WORD.search(cell)]
     if not windy and layout.site is None and layout.lat is None and not layout.options["sites"]:
         return Fix({"variables": {"site": name}}, "if it names the sites")
     chosen = windy[0] if windy else counts.most_common(1)[0][0]

@@ -61,7 +61,7 @@ class _Reshaped(Rows):
         self._inner = inner
 
     def _inner_blocks(self, columns: list[int], needed: int) -> Iterator[Block]:
-        self._inner.growing = self.growing
+        self._inner.growing, self._inner.notes = self.growing, self.notes
         return self._inner.blocks(columns, needed)
 
     def error(self, row: int, cause: str, mend: str, fix: Fix | None = None) -> InputError:

@@ -33,6 +33,10 @@ class Scheme:
     own_heading: str = ""  # recognises the scheme by the column of codes
     other_heading: str = ""  # or by any column of the table
     failed_by_source: dict[str, Sequence[str]] = field(default_factory=dict)  # replaces `failed`
+    failed_pattern: str = ""  # matches further codes that fail
+
+    def fails(self, code: str) -> bool:
+        return bool(self.failed_pattern and re.fullmatch(self.failed_pattern, code))
 
 
 SCHEMES = [Scheme(**entry) for entry in read_declarations("quality_codes.yaml")]
@@ -53,7 +57,7 @@ class QualityColumn:
         keys = [key(headings.split(title)[0]) for title in titles]
         for scheme in SCHEMES:
             beside = scheme.other_heading and any(re.search(scheme.other_heading, k) for k in keys)
-            if beside or re.search(scheme.own_heading, keys[column]):
+            if beside or (scheme.own_heading and re.search(scheme.own_heading, keys[column])):
                 source = keys[column].removesuffix("qualitycode") + "sourcecode"
                 sources = [keys.index(source)] if scheme.failed_by_source and source in keys else []
                 return cls(titles[column], scheme, (column, *sources))
@@ -78,14 +82,15 @@ class QualityCheck:
         for i in np.flatnonzero(in_use):
             code, source = codes[i].removesuffix(".0"), sources[0][i] if sources else ""
             failing = scheme.failed_by_source.get(source.removesuffix(".0"), scheme.failed)
-            fails[i] = code in failing or flags.is_failure(code)
+            fails[i] = code in failing or scheme.fails(code) or flags.is_failure(code)
             (self._failed if fails[i] else self._kept).add(code)
         return fails[which]
 
     def report(self, notes: Notes) -> None:
         """Note which codes were taken for failures, and which were not understood."""
         title, scheme = self._column.title, self._column.scheme
-        failed = listing(sorted(self._failed & {*scheme.failed, *scheme.kept}))
+        known = {*scheme.failed, *scheme.kept, *filter(scheme.fails, self._failed)}
+        failed = listing(sorted(self._failed & known))
         unknown = sorted(c for c in self._kept - {*scheme.kept} if not _KEPT_WORDS.fullmatch(c))
         if scheme is not ASSUMED:
             if failed:

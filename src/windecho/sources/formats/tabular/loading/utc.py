@@ -156,12 +156,41 @@ class Stamps:
             both.reverse()  # the newest row comes first
         runs = self._runs(zone)
         if layout.step is not None:
-            hours = np.array([values.number(cell, ".,") for cell in self._cells[layout.step]])
-            runs, both = both[0], [both[0] + (3600 * hours).astype("m8[s]")] * 2
+            leads = layout.leads(self._cells[layout.step])
+            runs = both[0] if layout.time_is_run else both[0] - leads
+            both = [runs + leads] * 2
         if layout.stamps_end_periods:
             period = self._period(both[0])
             both = [ends - period for ends in both]
-        caution = layout.header.provider.caution if layout.header.provider else {}
+        return Times(zone, *self._by_provider(both), runs, bool(zoned.all()))
+
+    def _by_provider(self, both: list[Array]) -> tuple[Array, Array]:
+        """Both readings of the stamps, moved as the provider's own account of its clock says.
+
+        A user who sets `time_zone` or `stamp` has described the clock, and is only told of it.
+        """
+        layout, provider = self._layout, self._layout.header.provider
+        if not provider:
+            return both[0], both[1]
+        described, ahead = layout.options["time_zone"], np.zeros(len(both[0]), "m8[s]")
+        for start, end, label in () if described else layout.zones_by_period:
+            clock = zones.Zone.settle(provider.zone_labels[label], None, layout.path)
+            inside = (both[0] >= start) & ~(both[0] >= end + np.timedelta64(1, "D"))
+            ahead[inside] = both[0][inside] - clock.to_utc(both[0][inside])[0]
+        if len(moved := both[0][ahead != 0]):
+            self._notes.add(
+                f"The stamps of {layout.path} from {moved.min()} to {moved.max()} are not in UTC, "
+                f"as {provider.name}'s metadata says, and were moved to it."
+            )
+        caution = {} if layout.zones_by_period or described else provider.caution
         if caution and (both[0] < np.datetime64(caution["before"])).any():
             self._notes.add(caution["note"])
-        return Times(zone, both[0], both[1], runs, bool(zoned.all()))
+        if provider.late_minutes and not layout.header.settings.stamp:
+            told = f"{provider.name} reads a value {provider.late_minutes:g} min before its stamp"
+            if described:
+                told += (
+                    ". With input.time_zone set the stamps stay; input.table.stamp: end moves them"
+                )
+            self._notes.add(f"{told}{'' if described else ', so the stamps were moved back'}.")
+            ahead += round(0 if described else 60 * provider.late_minutes) * _SECOND
+        return both[0] - ahead, both[1] - ahead
