@@ -88,10 +88,10 @@ def _values(record: Record) -> dict[str, str]:
         tally.add(target)
         usable = usable_sites(tally, record, record.options["max_missing"])
         if record.is_checked:
-            axis, names = record.axis, record.sites["name"][usable]
+            axis, kept = record.axis, record.sites["name"][usable]
             capacity = None if record.capacity is None else record.capacity[usable]
             own = target[:, usable]
-            doubtful = quality.screen(own, axis.times, axis.step, names, capacity, record.set_aside)
+            doubtful = quality.screen(own, axis.times, axis.step, kept, capacity, record.set_aside)
             target[:, usable] = np.where(doubtful, np.nan, own)
     record.set_aside.tell(record.axis.step, record.notes)
     names = {"speed": "Speed", "power": "Power"} | record.covariates

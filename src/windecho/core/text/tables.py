@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +25,13 @@ _SUFFIX = re.compile(
 )
 
 
+@lru_cache(maxsize=2**15)
 def key(name: str) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\s_.#/-]", "", name.casefold())
 
 
+@lru_cache(maxsize=2**15)
 def name_and_unit(heading: str) -> tuple[str, str]:
     """Split a heading such as `Speed (km/h)` or `speed_kmh`. The unit is "" if there is none."""
     found = _BRACKETED.fullmatch(heading.strip()) or _SUFFIX.fullmatch(heading.strip())

@@ -139,7 +139,7 @@ _STATISTICS = {
 _IN_NAMES = {
     "a maximum": r"max(imum)?|mx|hi|high|peak",
     "a minimum": r"min(imum)?|low",
-    "a spread": r"std|stddev|stdev|sd|dev|sigma|err|error|ti|turbulence|spread|dispersion|deviation",
+    "a spread": r"std|stddev|stdev|sd|dev|sigma|err|error|ti|turbulence|spread|dispersion",
     "a current or a wave": r"cur|curr|water",
     "a flag": r"quality|status|count|samples|availability",
     "of the machine": r"rotor|generator|gen|gearbox|shaft|yaw|pitch|fan|ship|platform|rpm",

@@ -192,18 +192,13 @@ class _Chooser:
 
     def _best(self, file: Description, role: str, candidates: list[Candidate]) -> Taken:
         """{role: the most certain of the candidates}, or {} if none. A tie is an InputError."""
-        orders = [
-            (candidate.rank, candidate.along_grid, candidate.blows_to) for candidate in candidates
-        ]
-        best = [
-            candidate
-            for candidate, order in zip(candidates, orders, strict=True)
-            if order == min(orders)
-        ]
+        orders = [(own.rank, own.along_grid, own.blows_to) for own in candidates]
+        least = min(orders, default=None)
+        best = [own for own, order in zip(candidates, orders, strict=True) if order == least]
         if len(best) > 1:
             what = "the power" if role == "power" else f"the wind's {role}"
             cause = f"{listing(c.name for c in best)} could each be {what}"
-            filled = file.readings() if isinstance(file, TableDescription) else []
+            filled = set(file.readings() if isinstance(file, TableDescription) else ())
             names = sorted((c.name for c in best), key=lambda name: name not in filled)
             mend = f"Name one under {self.section}.variables.{role}"
             raise _refusal(file, cause, mend, _naming(role, names))

@@ -32,7 +32,7 @@ def _match(pattern: str, heading: str) -> re.Match[str] | None:
     return whole(heading) or whole(name_and_unit(heading)[0])
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**17)
 def is_heading(name: str, heading: str) -> bool:
     """Whether a setting's `name` is `heading`, with or without its unit, or a pattern of it."""
     if is_pattern(name):

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,6 +66,7 @@ _REPEAT_FLAGS = ("dstflag", "repeatedhourflag", "repeathourflag", "repeatedhour"
 NUMBERED = re.compile(r"(?:HE ?)?(\d{1,3})(?:\.0+|:00(?::00)?)? ?([X*]|DST)?", re.I)
 
 
+@lru_cache(maxsize=2**15)
 def _stem(heading: str) -> str:
     """A heading without its unit, zone, case and punctuation: `Date/Time (UTC)` is `datetime`."""
     return _ABOUT_THE_ZONE.sub("", key(headings.split(heading)[0]))

@@ -62,7 +62,8 @@ class Header:
         if heading and self._counts[heading] == 1:
             return heading
         title = self.titles[column]
-        return f"{title} #{column + 1}" if title and self.titles.count(title) > 1 else title
+        repeated = title and (title == heading or self.titles.count(title) > 1)
+        return f"{title} #{column + 1}" if repeated else title
 
     @cached_property
     def _counts(self) -> Counter[str]:

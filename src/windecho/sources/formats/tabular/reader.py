@@ -69,6 +69,8 @@ def _first_lines(source: Source, settings: TableSettings) -> list[str]:
     with source.open() as stream:
         blocks = text_blocks(stream, source.path, HEAD_BYTES, warn=False, known=settings.encoding)
         head = next(blocks, "")
+        while head.count("\n") < 5 and len(head) < 8 * HEAD_BYTES and (more := next(blocks, "")):
+            head += more  # a wide table has few rows in a block
         if settings.skip_footer and next(blocks, None) is None:
             head = next(without_footer(iter([head]), settings.skip_footer))
     return head.split("\n")

@@ -18,7 +18,7 @@ from windecho.sources.formats.tabular import header as headers
 from windecho.sources.formats.tabular.header import Header
 from windecho.sources.formats.tabular.layout import Layout
 
-MOST_COLUMNS = 20_000
+MOST_COLUMNS = 10_000
 _CHECK_NAMES = "guessed from the values: check each name"
 
 
@@ -119,13 +119,11 @@ def too_wide(path: str, lines: list[str]) -> Description | None:
     for at, line in enumerate(lines[: headers.HEADER_WITHIN]):
         count = 1 + max(map(line.count, headers.DELIMITERS[:-1]))
         count = count if count > 1 else len(line.split())
-        alone = count > 500 and not any(lines[at + 1 :])
-        if alone or count > MOST_COLUMNS:
+        times = len(re.findall(r"\d:\d\d|\d{4}-\d\d-", line)) if count > 500 else 0
+        if times > 100 or count > MOST_COLUMNS:
             cause = f"line {at + 1} has {count:,} cells"
-            cause += ", and no row follows" if alone else f", and the limit is {MOST_COLUMNS:,}"
-            mend = (
-                "If its line ends were lost, save it again; else give a row for each time and site"
-            )
+            cause += " and many times" if times > 100 else f", and the limit is {MOST_COLUMNS:,}"
+            mend = "If its line ends were lost, save it again; else give a row for each time"
             return unreadable(path, cause, mend, None, (numbered(at + 1, line),))
     return None
 
