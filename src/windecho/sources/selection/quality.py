@@ -11,7 +11,6 @@ import numpy as np
 
 from windecho.core.arrays import Array
 from windecho.core.errors import Notes, listing
-from windecho.core.timeline import duration
 
 MARGIN = 1.25  # a value is suspect only beyond this multiple of what is usual
 SMALLEST_SPIKE = 10.0  # m/s
@@ -117,14 +116,17 @@ def _usual_extremes(series: Array, step: int, capacity: float | None) -> tuple[f
     """
     rows, starts, counts = _runs(series)
     hours = counts[_may_stick(series[rows[starts]], capacity)] * step / 3600
-    jump, run = (
-        float(np.quantile(own, 0.999, method="lower")) if len(own) else 0.0
-        for own in (np.abs(np.diff(series[rows])), hours[hours < STUCK_HOURS])
-    )
-    shortest = SHORTEST_STUCK_HOURS["wind" if capacity is None else "power"]
+    jumps = np.abs(np.diff(series[rows]))
     # A spike makes two jumps, and in a short record these may be the quantile.
-    usual = float(np.median(np.abs(np.diff(series[rows])))) if len(rows) > 1 else 0.0
-    return min(1.5 * jump, 12 * usual), float(np.clip(3 * run, shortest, STUCK_HOURS))
+    jump = min(1.5 * _quantile(jumps, 0.999), 12 * _quantile(jumps, 0.5))
+    shortest = SHORTEST_STUCK_HOURS["wind" if capacity is None else "power"]
+    return jump, min(max(3 * _quantile(hours[hours < STUCK_HOURS], 0.999), shortest), STUCK_HOURS)
+
+
+def _quantile(values: Array, share: float) -> float:
+    """The highest of `values` at or below this quantile; 0 if there are none."""
+    place = int(share * (len(values) - 1))
+    return float(np.partition(values, place)[place]) if len(values) else 0.0
 
 
 @dataclass
@@ -147,7 +149,7 @@ class SetAside:
             places = listing(
                 (
                     f"{value:g} at {name}, {str(first.astype('M8[m]')).replace('T', ' ')}"
-                    + f" ({duration(len(times) * step)} in all)" * (len(times) > 1)
+                    + f" ({round(len(times) * step / 3600, 1):,g} h in all)" * (len(times) > 1)
                     for name, (times, first, value) in ordered
                 ),
                 60,

@@ -35,6 +35,7 @@ def split(heading: str) -> tuple[str, str]:
     return name, ""
 
 
+@lru_cache(maxsize=2**15)
 def is_unit(text: str) -> bool:
     """Whether `text` is a unit of speed, power or angle."""
     return bool(units.speed_factor(text) or units.power_factor(text) or units.is_angle(text))
@@ -51,16 +52,8 @@ def named(headings: list[str], name: str | None) -> int | None:
 
 def by_names(headings: list[str], names: Iterable[str]) -> list[int]:
     """The columns that have one of `names`, in the order of the names."""
-    columns = _columns_by_key(tuple(headings))
-    return [column for name in names for column in columns.get(name, ())]
-
-
-@lru_cache(maxsize=16)
-def _columns_by_key(headings: tuple[str, ...]) -> dict[str, list[int]]:
-    columns: dict[str, list[int]] = {}
-    for column, heading in enumerate(headings):
-        columns.setdefault(key(split(heading)[0]), []).append(column)
-    return columns
+    keys = [key(split(heading)[0]) for heading in headings]
+    return [i for name in names for i, own in enumerate(keys) if own == name]
 
 
 def speed_unit_in(text: str) -> str:

@@ -49,6 +49,7 @@ class Layout:
     def __init__(self, header: Header, path: str, options: Options, clock: Clock) -> None:
         self.header, self.path, self.options, self.clock = header, path, options, clock
         self.titles = header.titles
+        self._named: dict[tuple[str, ...], list[int]] = {}  # each column of a wide table asks again
         self.preamble = preamble.read(header.preamble, header.written)
         self.facts = header.settings.facts(os.path.basename(path), header.preamble)
         self.preamble.places = preamble.place_in(self.facts) or self.preamble.places
@@ -64,7 +65,9 @@ class Layout:
 
     def among(self, names: tuple[str, ...]) -> list[int]:
         """The columns not yet taken that have one of `names`, in the order of `names`."""
-        return [i for i in headings.by_names(self.titles, names) if i not in self.taken]
+        if names not in self._named:
+            self._named[names] = headings.by_names(self.titles, names)
+        return [column for column in self._named[names] if column not in self.taken]
 
     @cached_property
     def unit_columns(self) -> dict[str, set[str]]:
