@@ -7,7 +7,7 @@ NUMERICAL := tests/models tests/extensions tests/methods/test_limit.py
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup setup-r test test-conda test-hosts test-kernels test-slurm test-tutorial test-wheel lint docs bench
+.PHONY: demo setup setup-r setup-rpy2 test test-conda test-hosts test-kernels test-quick test-slurm test-tutorial test-wheel lint docs bench
 
 demo: $(READY)
 	@$(BIN)/windecho run --demo --cores $(CORES) $(OPTIONS)
@@ -23,7 +23,7 @@ $(READY): envs/requirements.txt pyproject.toml
 	touch $@
 
 # rpy2 3.6.7 and newer need R 4.5, and R 4.6 needs them. Left-over parts of 3.6 break 3.5.
-setup-r: $(READY)
+setup-rpy2: $(READY)
 	@command -v Rscript >/dev/null || { echo "Install R first (Debian: apt install r-base-dev libtirpc-dev)."; exit 1; }
 	if Rscript -e 'quit(status = getRversion() < "4.5")'; then \
 	    $(BIN)/pip install --quiet 'rpy2>=3.6.7,<3.7'; \
@@ -31,11 +31,16 @@ setup-r: $(READY)
 	    $(BIN)/pip uninstall --quiet --yes rpy2-rinterface rpy2-robjects && \
 	    $(BIN)/pip install --quiet rpy2==3.5.17; \
 	fi
+
+setup-r: setup-rpy2
 	Rscript envs/install.R
 	$(BIN)/python -c 'from windecho.models.spatial import convospat; print(convospat.version())'
 
 test: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+test-quick: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --quick
 
 test-conda: $(READY)
 	$(BIN)/pytest -m conda tests/test_conda.py

@@ -51,10 +51,10 @@ rule all:
     default_target: True
     input:
         rules.report_page.output,
-        rules.paper_tables.output,
-        plan.result("figures/further_methods.pdf") if plan.further and plan.of_wind else [],
-        list(plan.tables.values()),
-        rules.published_table.output if settings["output"]["published"] else [],
+        plan.result("wind.nc"),
+        plan.result("mse_by_site.nc"),
+        plan.all_tables,
+        plan.all_figures,
         [plan.result(f"forecasts/{method}.nc") for method in settings["output"]["forecasts"]],
         lambda _: plan.model_files(checkpoints.model_size.get().output.decision),
 
@@ -67,6 +67,16 @@ rule ingest:
 rule scores:
     input:
         rules.score_tables.output,
+
+
+rule tables:
+    input:
+        plan.all_tables,
+
+
+rule figures:
+    input:
+        plan.all_figures,
 
 
 rule model:

@@ -4,6 +4,10 @@ input:
   synthetic: {sites: 1000, years: 4, outline: true, nonstationary: true}
 region:
   land_only: true
+periods:
+  train: ["2013-01-01", "2014-12-31"]
+  validation: ["2015-01-01", "2015-12-31"]
+  test: ["2016-01-01", "2016-12-31"]
 esn:
   members: 6
 search:

@@ -18,11 +18,12 @@ dependencies:
   - pyproj >=3.6
   - python-calamine >=0.4,<1
   - python-eccodes >=2.39
+  - python-xxhash >=3.4
   - pyyaml >=6.0.3
   - scipy >=1.15.3
   - shapely >=2.0.4
   - sqlite >=3.40 # an older one overwrites the newer library that other packages load
-  - statsmodels >=0.14.2
+  - statsmodels >=0.14.6
   - threadpoolctl >=3.5
   - xarray >=2025.1.2
   - zarr >=3.0.8

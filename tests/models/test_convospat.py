@@ -1,6 +1,10 @@
 """The native engine against convoSPAT: as recorded in every run, and live where it is installed."""
 
 import os
+import shutil
+import sys
+import warnings
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +12,7 @@ import pandas as pd
 import pytest
 
 from tests.models.test_spatial import FIELDS, KNOTS, stationary
-from tests.support import FIXTURES, snakemake, stations, study, table
+from tests.support import FIXTURES, run, snakemake, stations, study, table
 from windecho.core.errors import InputError
 from windecho.models.spatial import local, native
 from windecho.models.spatial.kriging import Covariance
@@ -27,14 +31,31 @@ PROBLEMS = {
 
 
 @pytest.fixture(scope="module")
-def convospat():
-    try:
-        require_convospat()
-    except InputError as error:
-        pytest.skip(f"convoSPAT is not here: {error}")
-    from windecho.models.spatial import convospat
+def convospat(tmp_path_factory):
+    """The engine: with the real package if it is installed, and else with a stand-in."""
+    if not (shutil.which("R") and find_spec("rpy2")):
+        assert not os.environ.get("WINDECHO_REQUIRE_R"), "R or rpy2 is not installed"
+        pytest.skip("R and rpy2 are not here: see `make setup-rpy2`")
+    with pytest.MonkeyPatch.context() as patch:
+        try:
+            require_convospat()
+        except InputError:
+            library = str(tmp_path_factory.mktemp("library"))
+            run(["R", "CMD", "INSTALL", "-l", library, str(FIXTURES / "convospat_stand_in")])
+            patch.setenv("R_LIBS", library, prepend=os.pathsep)
+            warnings.warn("convoSPAT is not installed: R ran the tests' STAND-IN", stacklevel=1)
+        from windecho.models.spatial import convospat
 
-    return convospat
+        convospat.robjects.r('.libPaths(c(strsplit(Sys.getenv("R_LIBS"), ":")[[1]], .libPaths()))')
+        yield convospat
+
+
+@pytest.mark.parametrize("before", [None, "/a/folder"])
+def test_starting_r_leaves_the_library_path_of_child_processes_alone(convospat, before):
+    code = "import os, windecho.models.spatial.convospat; os.system('echo =$LD_LIBRARY_PATH=')"
+    plain = {name: value for name, value in os.environ.items() if name != "LD_LIBRARY_PATH"}
+    given = plain | ({"LD_LIBRARY_PATH": before} if before else {})
+    assert f"={before or ''}=" in run([sys.executable, "-c", code], env=given).split()
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -67,7 +88,7 @@ def test_a_study_gets_the_same_scores_from_both_engines(convospat, tmp_path):
             tmp_path, settings | {"spatial": {"engine": engine, "hours": 100}}, "--", "scores"
         )
         scores[engine] = table(tmp_path, "scores").mse
-    assert table(tmp_path, "mixture").engine[0].startswith("convoSPAT 1.")
+    assert table(tmp_path, "mixture").engine[0] == convospat.version()
     np.testing.assert_allclose(scores["native"], scores["convospat"], rtol=0.01)
 
 

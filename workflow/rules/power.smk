@@ -23,7 +23,7 @@ rule farms:
         options=settings["input"],
         region=settings["region"],
         manifest=plan.manifests["input"],
-        watch=plan.watch("power", "farms", "curves", "shear"),
+        watch=lambda w: [*plan.watch("power", "farms", "curves", "shear"), plan.watch_aloft(w)],
     script:
         "../scripts/run_stage.py"
 

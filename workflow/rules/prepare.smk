@@ -20,6 +20,7 @@ rule trend:
         periods=settings["periods"],
         reading=plan.availability,
         archive=settings["input"]["archive"],
+        watch=plan.watch_archive,
         leads=settings["leads"],
         schedule=settings["schedule"] if plan.schedule else None,
     script:
@@ -70,6 +71,7 @@ rule knots:
         **plan.resources("light"),
     params:
         stage=plan.stage("prepare.knots"),
+        watch=plan.watch_archive,
         settings=settings["knots"],
         archive=settings["input"]["archive"],
     script:

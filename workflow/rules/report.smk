@@ -2,6 +2,28 @@ from windecho.methods import REFERENCE
 from windecho.methods import recommended
 
 
+rule wind_summary:
+    """Reduce the record to what its figures show."""
+    input:
+        wind=plan.result("wind.nc"),
+        trend=plan.work("trend.nc"),
+    output:
+        summary=plan.work("wind_summary.nc"),
+    log:
+        plan.log("wind_summary"),
+    benchmark:
+        plan.benchmark("wind_summary")
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("figure"),
+    params:
+        stage=plan.stage("report.wind_summary"),
+    script:
+        "../scripts/run_stage.py"
+
+
 rule figure:
     """Draw one figure."""
     input:

@@ -6,12 +6,13 @@ import logging
 import sys
 
 from windecho import __version__
-from windecho.cli import forecast, init, inspect, run, verify
+from windecho.cli import export, forecast, init, inspect, redraw, run, verify
 from windecho.cli.run import RUN_HELP
 from windecho.core.errors import ERROR_MARK, InputError
 
 __all__ = ["RUN_HELP", "main"]
 COMMANDS = {"run": run, "init": init, "inspect": inspect, "forecast": forecast, "verify": verify}
+COMMANDS |= {"export": export, "redraw": redraw}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -42,3 +43,6 @@ def main(argv: list[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"{ERROR_MARK}{error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("windecho: stopped. No file was left half written.", file=sys.stderr)
+        return 130

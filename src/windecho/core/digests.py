@@ -13,8 +13,11 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+import yaml
+
 from windecho.core.errors import InputError
 from windecho.core.locations import DATA, PACKAGE
+from windecho.core.syntax import outline
 
 # Files that a module reads as if they were code.
 COMPANIONS = {
@@ -27,10 +30,6 @@ COMPANIONS = {
     "windecho.report.published": [DATA / "published_results.csv"],
     "windecho.report.page": sorted(PACKAGE.glob("report/assets/*.*")),
 }
-_FROM = re.compile(r"^ *from (windecho[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_PLAIN = re.compile(r"^ *import (windecho\.[\w.]+)", re.MULTILINE)
-_NOT_NAMES = re.compile(r"#.*|\bas \w+")
-_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:.*\n(( .*)?\n)*", re.MULTILINE)
 
 
 def _digest(parts: Iterable[bytes]) -> str:
@@ -50,19 +49,13 @@ def source_of(module: str) -> Path | None:
     return found[0] if found and module.partition(".")[0] == "windecho" else None
 
 
-@cache
-def _text(source: Path) -> str:
-    return source.read_text(encoding="utf-8")
-
-
 def _is_module(package: str, name: str) -> bool:
     """Whether `from package import name` asks for a module, rather than for a name inside one."""
     if not (source := source_of(package)):
         return import_module("windecho._compat").is_old(f"{package}.{name}")
     if source.name != "__init__.py":
         return False
-    own = rf"^(def|class) {name}\b|^(\w+, )*{name}\b.* =|\"{name}\""
-    return bool(source_of(f"{package}.{name}")) or not re.search(own, _text(source), re.MULTILINE)
+    return bool(source_of(f"{package}.{name}")) or name not in outline(source).names
 
 
 @cache
@@ -71,11 +64,8 @@ def _imports(source: Path) -> set[str]:
 
     The top module is left out: a new version number changes no result.
     """
-    # Parsing every module would take a fifth of the time that Snakemake needs to start.
-    text = _FOR_TYPES.sub("", _text(source))
-    modules = set(_PLAIN.findall(text))
-    for package, words in _FROM.findall(text):
-        names = re.findall(r"\w+", _NOT_NAMES.sub("", words))
+    modules = set()
+    for package, names in outline(source).imports:
         modules |= {package, *(f"{package}.{n}" for n in names if _is_module(package, n))}
     return modules - {"windecho"}
 
@@ -109,10 +99,23 @@ def reached(*modules: str) -> dict[str, Path]:
 
 
 @cache
+def _meaning(file: Path) -> bytes:
+    """What counts of a file of code: not its comments, docstrings or layout."""
+    if file.suffix == ".py":
+        return outline(file).digest.encode()
+    text = file.read_text(encoding="utf-8")
+    if file.suffix == ".yaml":
+        text = repr(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    elif file.suffix == ".R":
+        text = " ".join(filter(None, re.findall(r'#.*|("[^"]*"|\w+|\S)', text)))
+    return text.encode()
+
+
+@cache
 def of_code(*modules: str) -> str:
-    """A digest of the files that `reached` finds, and of their COMPANIONS."""
+    """A digest of the code in the files that `reached` finds, and in their COMPANIONS."""
     return _digest(
-        file.read_bytes()
+        _meaning(file)
         for module, source in reached(*modules).items()
         for file in (source, *COMPANIONS.get(module, []))
     )

@@ -15,6 +15,14 @@ class InputError(ValueError):
 
     def __init__(self, source: object, cause: str, mend: str) -> None:
         super().__init__(f"{source}: {cause}. {mend}.")
+        self.source, self.cause, self.mend = str(source), cause, mend
+
+    def __reduce__(self) -> tuple:
+        return type(self), (self.source, self.cause, self.mend), vars(self) | {"args": self.args}
+
+
+class OutputError(InputError, OSError):
+    """A file that cannot be written."""
 
 
 class Notes(list[str]):

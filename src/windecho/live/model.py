@@ -13,6 +13,7 @@ import xarray as xr
 
 from windecho import methods
 from windecho.core.arrays import Array
+from windecho.core.disk import checksums
 from windecho.core.disk.files import PathLike, check_format, read_netcdf, write_netcdf
 from windecho.core.disk.model_file import FORMAT_VERSION, FORMAT_VERSIONS, KIND
 from windecho.core.errors import InputError, Notes, listing
@@ -98,6 +99,7 @@ class Model:
             If the file is missing, damaged, not a model, or of a newer format than is known.
         """
         try:
+            checksums.verify(path, "Restore it from a copy, or run its study again")
             dataset = read_netcdf(path)
             check_format(path, dataset.attrs, KIND, FORMAT_VERSION)
             if (version := dataset.attrs["format_version"]) not in FORMAT_VERSIONS:
@@ -123,7 +125,7 @@ class Model:
         OSError
             If the file cannot be written.
         """
-        write_netcdf(self.dataset, path)
+        write_netcdf(self.dataset, path, checksum=True)
 
     @property
     def notes(self) -> list[str]:

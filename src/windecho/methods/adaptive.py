@@ -28,7 +28,7 @@ def with_spread(points: Forecaster, inputs: Inputs, intervals: str | None) -> Fo
 class Adaptive(Method):
     """A method with adaptive intervals. A subclass gives `point_files` and `points`."""
 
-    adaptive = True
+    adaptive = uses_features = True
 
     def has_spread(self, settings: Settings) -> bool:
         return True

@@ -48,6 +48,7 @@ class Method:
     served = 0  # above 0 if it can be saved as a model; `model.method: auto` takes the highest
     adaptive = False  # whether its intervals follow the conditions and its own recent errors
     uses_observations = True  # False if it forecasts from the weather models alone
+    uses_features = False  # True if it needs the other sites, covariates or NWP of work/scene.nc
     linear = False  # a linear model joins a blend, but a blend is never made of such alone
     is_base = False  # True if a blend leans on it where the validation period says little
     scored_alone = False  # True if it has scoring jobs of its own even when a blend uses it

@@ -302,9 +302,14 @@ def with_config_files(given: Mapping[str, Any], paths: Sequence[str | Path]) -> 
     return merge(merged, tidy(given, ", ".join(map(str, paths)) or "the config"))
 
 
+def whole(given: Mapping[str, Any], source: str = "the config") -> Settings:
+    """`given` with every default, and with each `auto` as it stands: a config to run as it is."""
+    return _with_defaults(tidy(given, source))
+
+
 def resolve(given: Mapping[str, Any], source: str = "the config") -> Settings:
     """The defaults overlaid with `given`. Raises an InputError that names any wrong key."""
-    settings = _with_defaults(tidy(given, source))
+    settings = whole(given, source)
     _validate(settings, source)
     if isinstance(settings["weather_model"], list):
         settings["weather_model"] = _settled_models(settings["weather_model"], source)

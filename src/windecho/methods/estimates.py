@@ -99,6 +99,14 @@ class Limits:
     memory_mb: int
 
 
+# The kinds of job that have a function in `Estimates`. A method may declare others.
+KINDS = (
+    *("light", "figure", "streaming", "series", "scene", "components", "kriging"),
+    *("score", "all_sites", "model", "lorenz"),
+    *("trials", "members", "ensemble", "eof", "arima", "frk", "var"),
+)
+
+
 @dataclass(frozen=True)
 class Estimates:
     """Job resources for a study of this `size` and config.
@@ -112,9 +120,15 @@ class Estimates:
 
     def job(self, kind: str, method: str = "") -> JobResources:
         """The resources of one job of the `kind` that a rule names, for `method`."""
-        if hasattr(Estimates, kind):
-            return getattr(self, kind)(method)
-        return self.declared(kind, method)
+        self.require_kind(kind)
+        return getattr(self, kind)(method) if kind in KINDS else self.declared(kind, method)
+
+    def require_kind(self, kind: str) -> None:
+        """Raise ValueError unless `kind` is one of KINDS, or some method declares it."""
+        if kind not in KINDS and not any(
+            kind in methods.get(m).jobs(self) for m in methods.REGISTRY
+        ):
+            raise ValueError(f"no estimate is known for the kind of job {kind!r}")
 
     def declared(self, kind: str, method: str = "") -> JobResources:
         """The estimate for a kind of job that a forecast method declares in its `jobs`.
@@ -289,8 +303,12 @@ class Estimates:
         size, jobs = self.size, []
         for name in self.settings["methods"]:
             declared = methods.get(name).jobs(self)
-            jobs += [(self.score(name).memory_mb, "score", name)]
+            jobs += [(self.job(k, name).memory_mb, k, name) for k in ("score", "all_sites")]
             jobs += [(job().memory_mb, kind, name) for kind, job in declared.items()]
+        shared = ["figure", "series", "kriging"]
+        shared += ["components"] * (not self.settings["spatial"]["mixture"])
+        shared += ["scene"] * any(methods.get(m).uses_features for m in self.settings["methods"])
+        jobs += [(self.job(kind).memory_mb, kind, "the study") for kind in shared]
         if self.writes_model():
             jobs += [(self.model("").memory_mb, "model", "model.nc")]
         needed, kind, method = max(jobs)

@@ -163,11 +163,38 @@ class Layout:
         searches = [f"search_{m}" for m in self.searched if self.search(m).needed]
         return [f"figure_{name}" for name in names] + searches
 
+    @property
+    def drawn(self) -> list[str]:
+        """The names of all figures: those of the report, and that of the further methods."""
+        return self.figures + ["further_methods"] * bool(self.further and self.of_wind)
+
+    @property
+    def all_figures(self) -> list[str]:
+        return [self.result(f"figures/{n}.{kind}") for n in self.drawn for kind in ("png", "pdf")]
+
+    @property
+    def computed_tables(self) -> list[str]:
+        """The tables that hold the study's numbers."""
+        names = ["scores", "coverage", "mixture", *(f"trials_{m}" for m in self.searched)]
+        names += ["farms", "energy", "energy_by_quantile"] * self.of_wind
+        names += ["lorenz"] * self.settings["lorenz"]["enabled"]
+        return [self.result(f"tables/{name}.csv") for name in names] + list(self.tables.values())
+
+    @property
+    def all_tables(self) -> list[str]:
+        """The `computed_tables`, and those that set them out as the paper does."""
+        names = [f"table_{n}" for n in TABLES] + ["published"] * self.settings["output"][
+            "published"
+        ]
+        files = [f"{name}.{kind}" for name in names for kind in ("csv", "tex")]
+        files += ["further_methods.tex"] * bool(self.further)
+        return self.computed_tables + [self.result(f"tables/{file}") for file in files]
+
     def figure_files(self, figure: str) -> dict[str, str]:
         """What a figure is drawn from."""
         if figure == "figure_s1":
             return {"lorenz": self.result("tables/lorenz.csv")}
-        wind = {"wind": self.result("wind.nc")}
+        summary = {"summary": self.work("wind_summary.nc")}
         energy = {
             "energy": self.result("tables/energy.csv"),
             "by_quantile": self.result("tables/energy_by_quantile.csv"),
@@ -184,7 +211,7 @@ class Layout:
                 for m in self.searched
             },
         }
-        return {"trend": self.work("trend.nc")} | files.get(figure, wind)
+        return {"trend": self.work("trend.nc")} | files.get(figure, summary)
 
     @property
     def fitted(self) -> list[str]:

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,6 +17,7 @@ __all__ = ["lock_study", "plain_errors", "require_convospat"]
 
 # This file holds the tag in the names of a run's SLURM jobs, for as long as any may be queued.
 MARKER = ".slurm_jobs"
+_TAG = f"windecho-{secrets.token_hex(4)}"
 _held: set[Path] = set()
 
 
@@ -70,10 +71,11 @@ def _is_running(job_log: Path) -> bool:
 def _queued(marker: Path) -> list[str]:
     """The ids of the SLURM jobs, waiting or running, whose names hold the tag in `marker`."""
     try:
-        tag = marker.read_text().strip()
+        tag, *clusters = marker.read_text().split() or [""]
     except FileNotFoundError:
         return []
     command = ["squeue", "--all", "--noheader", "--format=%i %j"]
+    command += ["--clusters=all"] * bool(clusters)
     # A user's own defaults for squeue could hide jobs.
     plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
@@ -111,11 +113,14 @@ def refuse_orphans(folder: Path) -> None:
         )
 
 
-def mark_slurm_jobs(folder: Path, prefix: str | None) -> str:
-    """Record a new tag in `folder`, and return it, after any `prefix`, to start job names with."""
-    tag = f"windecho-{secrets.token_hex(4)}"
-    (folder / MARKER).write_text(tag + "\n")
-    return f"{prefix[: 49 - len(tag)]}-{tag}" if prefix else tag
+def mark_slurm_jobs(folder: Path, prefix: str | None, clusters: Sequence[str] = ()) -> str:
+    """Record this run's tag in `folder`, and return it, after any `prefix`, to start job names.
+
+    `clusters` are any others that its jobs may go to.
+    """
+    (folder / MARKER).write_text(" ".join([_TAG, *clusters]) + "\n")
+    prefix = (prefix or "").removesuffix(_TAG).removesuffix("-")  # of another study in this run
+    return f"{prefix[: 49 - len(_TAG)]}-{_TAG}" if prefix else _TAG
 
 
 _FIND_PACKAGE = """

@@ -9,21 +9,9 @@ from typing import Any
 
 from windecho.core.disk import caches
 from windecho.core.locations import ROOT
+from windecho.pipeline.engine import find_profile
 
 PROFILES = ROOT / "workflow" / "profiles"
-
-
-def _slurm_profile(name: str) -> str:
-    """The SLURM profile to use: the user's or the site's if there is one, else the shipped one."""
-    from snakemake.cli import get_profile_dir
-    from snakemake.common import get_appdirs
-
-    if get_profile_dir(name):
-        return name
-    # Snakemake looks no further if a folder here has that name, such as one for SLURM's logs.
-    homes = (get_appdirs().user_config_dir, get_appdirs().site_config_dir)
-    own = (str(Path(home, name)) for home in homes)
-    return next(filter(get_profile_dir, own), str(PROFILES / "slurm"))
 
 
 def environment(folder: Path) -> dict[str, str]:
@@ -32,7 +20,10 @@ def environment(folder: Path) -> dict[str, str]:
 
 
 def _shipped_profile(options: list[str]) -> list[str]:
-    """`options` with any `--profile slurm` or `workflow/profiles/slurm` resolved to a real one."""
+    """`options` with any `--profile slurm` or `workflow/profiles/slurm` resolved to a real one.
+
+    That is the user's or the site's if there is one, else the shipped one.
+    """
     words = [
         part
         for word in options
@@ -41,7 +32,7 @@ def _shipped_profile(options: list[str]) -> list[str]:
     for index, word in enumerate(words[1:], 1):
         names_ours = word.rstrip("/") in ("slurm", "workflow/profiles/slurm")
         if words[index - 1] == "--profile" and names_ours:
-            words[index] = _slurm_profile(word)
+            words[index] = find_profile(word) or str(PROFILES / "slurm")
     return words
 
 

@@ -4,15 +4,18 @@ It is a JSON file under work/. Ingest writes it, and later runs use it to tell w
 still answers the config once raw files have been archived or purged.
 """
 
+import glob
 import json
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from windecho.core import digests
 from windecho.sources.common import patterns
+from windecho.sources.formats.layouts import providers
 
 # Keys that do not change what is read from a given set of files.
 _NOT_READING = ("files", "availability", "delay_hours")
@@ -35,6 +38,30 @@ def reading_settings(sections: Mapping[Any, Any], start: str = "") -> dict[str, 
                 digests.of_small_file(value, key) if key in _SMALL_FILES and value else value
             )
     return flat
+
+
+def files_beside(paths: list[str], sections: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The lists of places and of time zones that a reader may take from beside the tables `paths`.
+
+    `sections` are those of the config that name the tables. Their providers declare other lists.
+    """
+    tables = [path for path in paths if not re.search(r"\.(nc|grib|grb)\d?$|wrfout[^/]*$", path)]
+    if not tables:
+        return []
+    names = [(section.get("table") or {}).get("places_file") for section in sections]
+    for provider in providers.declared():
+        names += [provider.table.get("places_file"), provider.zones_file.get("name")]
+    return sorted(
+        {
+            found
+            for folder in {os.path.dirname(path) for path in tables}
+            for name in set(filter(None, names))
+            for found in glob.glob(
+                re.sub(r"\{\w+\}|\[\*]", "*", glob.escape(os.path.join(folder, name)))
+            )
+            if os.path.isfile(found)
+        }
+    )
 
 
 def size_and_time(path: str) -> list[int] | None:
@@ -60,13 +87,23 @@ class Manifest:
     given: list[str] = field(default_factory=list)  # the config's paths and globs
     settings: dict[str, Any] = field(default_factory=dict)  # from `reading_settings`
     second_height: bool = True  # whether the files may hold wind aloft, for the shear
+    # Of what was read: from each file of the record, or of each weather model by its number from 0.
+    checksums: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: list[str], settings: dict[str, Any], second_height: bool) -> "Manifest":
-        """The manifest of the files that the paths and globs `given` name now."""
+    def of(
+        cls,
+        given: list[str],
+        settings: dict[str, Any],
+        second_height: bool,
+        sections: Sequence[Mapping[str, Any]] = (),
+    ) -> "Manifest":
+        """The manifest of the files that the paths and globs `given`, of these `sections`, name."""
         paths = patterns.expand(given)
         files = {path: size_and_time(path) for path in paths}
-        fingerprint = digests.of_large_files(patterns.members(paths))
+        fingerprint = digests.of_large_files(
+            patterns.members(paths) + files_beside(paths, sections)
+        )
         return cls(files, fingerprint, given, settings, second_height)
 
     @classmethod

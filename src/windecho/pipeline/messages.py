@@ -23,6 +23,13 @@ class Began:
 
 
 @dataclass(frozen=True)
+class Spared:
+    """Logged when planned jobs need not run after all, as their inputs came out as they were."""
+
+    rules: list[str]  # of each job
+
+
+@dataclass(frozen=True)
 class Ended:
     """Logged when a run is over."""
 

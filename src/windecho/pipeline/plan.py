@@ -29,7 +29,8 @@ from windecho.methods.layout import Layout
 from windecho.methods.own.s_esn_plus import ADDITIONS as PLUS_PARTS
 from windecho.methods.resources import JobResources
 from windecho.pipeline import guards, partitions
-from windecho.pipeline.manifest import Manifest, reading_settings
+from windecho.pipeline.engine import Run
+from windecho.pipeline.manifest import Manifest, files_beside, reading_settings
 from windecho.pipeline.raw_files import KeptStore, kept_store
 from windecho.sources.archive_layout import FARMS, KNOTS, all_site_files
 from windecho.sources.common import patterns
@@ -37,11 +38,11 @@ from windecho.sources.common import patterns
 __all__ = ["PLUS_PARTS", "Plan"]
 
 
-def _settings(given: Mapping[str, Any], configfiles: list[Any]) -> config.Settings:
-    """The checked config with its defaults filled in; the demo's if none is given."""
-    given = config.with_config_files(given, configfiles)
-    source = ", ".join(map(str, configfiles)) or "the config"
-    return config.resolve(given or read_yaml(ROOT / "config" / "demo.yaml"), source)
+def _configs(given: Mapping[str, Any], files: list[Any]) -> tuple[config.Settings, config.Settings]:
+    """The config with its defaults, and the same checked and settled. With none, the demo's."""
+    given = config.with_config_files(given, files) or read_yaml(ROOT / "config" / "demo.yaml")
+    source = ", ".join(map(str, files)) or "the config"
+    return config.whole(given, source), config.resolve(given, source)
 
 
 def _input_files(options: dict[str, Any]) -> list[str]:
@@ -61,16 +62,16 @@ class Plan(Layout):
     cluster_threads = 4  # the most for a batch on a cluster, where larger jobs wait longer
 
     def __init__(self, given: Mapping[str, Any], workflow: Any) -> None:
-        self._workflow = workflow
-        self._paths = getattr(getattr(workflow, "modifier", None), "path_modifier", None)
+        self.run = Run(workflow)
         # The executor is not known while the rules are read: `supervise` sets the next three later.
         # Whatever depends on them must therefore be given to Snakemake as a function.
-        self.on_cluster: bool = workflow.remote_exec
+        self.on_cluster: bool = self.run.is_remote
         self.on_slurm = False  # whether this process submits to SLURM
         self.supervised = False  # whether the run began through `supervise`
         self._warned_of_memory: set[str] = set()
         with guards.plain_errors():
-            super().__init__(_settings(given, list(workflow.overwrite_configfiles)))
+            self.config, settings = _configs(given, self.run.configfiles)
+            super().__init__(settings)
             self._small_file_digests = {
                 key: digests.of_small_file(path, ".".join(key))
                 for key, path in config.typed_files(self.settings).items()
@@ -81,9 +82,10 @@ class Plan(Layout):
             }
             # By section of the config, the stores that no rule may replace.
             self.kept: dict[str, KeptStore] = {}
+            self.beside: dict[str, list[str]] = {}  # likewise, the lists of places and time zones
             self.input_fingerprint = self.weather_fingerprint = ""
             # A cluster job decides no reruns, and so need not list the files.
-            if workflow.is_main_process:
+            if self.run.is_main:
                 self._look_at_files()
             if self.schedule:
                 self._settle_horizon(self.schedule)
@@ -93,7 +95,7 @@ class Plan(Layout):
         from windecho.pipeline.horizon import with_horizon
 
         files = None
-        if self._workflow.is_main_process:
+        if self.run.is_main:
             known = self.input_fingerprint, self.weather_fingerprint, __version__
             files = digests.of_value([*known, *self._small_file_digests.values()])
         self.settings = with_horizon(self.settings, schedule, files, self.kept)
@@ -104,7 +106,7 @@ class Plan(Layout):
 
     def on_disk(self, path: str) -> str:
         """A path of the study, with the prefix that an importing workflow may have given it."""
-        return self._paths.replace_prefix(path) if self._paths else path
+        return self.run.prefixed(path)
 
     def _look_at_files(self) -> None:
         """Take the raw files' fingerprints, and find the stores whose files are gone."""
@@ -114,6 +116,7 @@ class Plan(Layout):
             # A shell's glob now gives fewer names, which must not look like a new config.
             files = {"files": kept.manifest.given}
             self.settings = self.settings | {"input": self.settings["input"] | files}
+            self.config = self.config | {"input": self.config["input"] | files}
         reading |= reading_settings({"weather_model": self.section("weather_model")})
         reading["input.files"] = self.input_fingerprint
         self.weather_fingerprint = self._fingerprint(
@@ -127,11 +130,13 @@ class Plan(Layout):
         if kept := kept_store(store, manifest, given, reading):
             self.kept[section] = kept
             return kept.manifest.fingerprint
-        return digests.of_large_files(patterns.members(self.raw_files(section)))
+        paths = self.raw_files(section)
+        self.beside[section] = files_beside(paths, as_list(self.settings[section]))
+        return digests.of_large_files(patterns.members(paths) + self.beside[section])
 
     def raw_files(self, section: str) -> list[str]:
         """The files that jobs read for this section of the config; none if its store is kept."""
-        if section in self.kept or not self._workflow.is_main_process:
+        if section in self.kept or not self.run.is_main:
             return []
         if section == "input":
             return _input_files(self.settings["input"])
@@ -143,9 +148,8 @@ class Plan(Layout):
         A dry run needs no convoSPAT, and gets the fault back in a list of warnings.
         """
         warnings = []
-        spatial, deployment = self.settings["spatial"], self._workflow.deployment_settings
-        in_conda = "conda" in str(deployment.deployment_method).casefold()
-        if spatial["engine"] == "convospat" and not spatial["mixture"] and not in_conda:
+        spatial = self.settings["spatial"]
+        if spatial["engine"] == "convospat" and not spatial["mixture"] and not self.run.in_conda:
             try:
                 guards.require_convospat()
             except InputError as error:
@@ -223,6 +227,19 @@ class Plan(Layout):
         """Digests of the contents of the small files, such as site lists, that these keys name."""
         return [self._small_file_digests.get((section, key), "") for key in keys]
 
+    def watch_aloft(self, wildcards: Any) -> str:
+        """The raw files' fingerprint if the shear is estimated from them, as wind.nc lacks it."""
+        if self.settings["input"]["archive"]:
+            return self.input_fingerprint
+        read = Manifest.load(self.manifests["input"], self.on_disk(self.result("wind.nc")))
+        is_read = self.settings["power"]["shear"] == "auto" and read and read.second_height
+        return self.input_fingerprint if is_read else ""
+
+    @property
+    def watch_archive(self) -> str:
+        """The fingerprint of the authors' archive, which has the knots too; empty without one."""
+        return self.input_fingerprint if self.settings["input"]["archive"] else ""
+
     @property
     def availability(self) -> dict[str, Any] | None:
         """`input.availability` with its digest and the settings for its times; None without it."""
@@ -241,25 +258,22 @@ class Plan(Layout):
 
     def _job_limits(self, rulename: str) -> partitions.JobLimits:
         """The most that a job of this rule can get from SLURM; no limits under other executors."""
-        if not self._workflow.is_main_process:
+        if not self.run.is_main:
             # A cluster job works its threads out again, and `srun` refuses more than were granted.
             granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
             return partitions.JobLimits(int(granted) if granted.isdigit() else math.inf)
         if not (self.on_slurm and rulename):
             return partitions.JobLimits()
-        given = dict(self._workflow.get_rule(rulename).resources)
-        if {"slurm_cluster", "cluster", "clusters"} & set(given):
+        if self.run.resource(partitions.CLUSTER_RESOURCES, rulename):
             return partitions.JobLimits()  # `sinfo` describes the local cluster only
-        typed = given["slurm_partition"].raw if "slurm_partition" in given else ""
-        partition = os.path.expandvars(str(typed)).strip("'\"")
-        return partitions.job_limits(partition)
+        return partitions.job_limits("".join(self.run.resource(("slurm_partition",), rulename)))
 
     def _fit_threads(self, wanted: int, rulename: str) -> int:
         return int(min(wanted, self._job_limits(rulename).cpus))
 
     def threads(self, kind: str) -> int:
         """Threads for one local batch: the cores divided by the config's `jobs.<kind>`."""
-        return max(1, (self._workflow.resource_settings.cores or 1) // self.settings["jobs"][kind])
+        return max(1, self.run.cores // self.settings["jobs"][kind])
 
     def batch_threads(self, kind: str) -> Callable[..., int]:
         """A rule's `threads` function for batches of this kind, locally or on a cluster."""
@@ -279,7 +293,7 @@ class Plan(Layout):
 
         It is for long jobs with single-threaded steps, during which other jobs should run.
         """
-        half = max(1, (self._workflow.resource_settings.cores or 1) // 2)
+        half = max(1, self.run.cores // 2)
         whole = self.unsplit_threads(wildcards, rulename)
         return whole if self.on_cluster else min(half, whole)
 
@@ -291,9 +305,8 @@ class Plan(Layout):
         """
         if self.settings["memory_mb"] != "auto":
             return self.settings["memory_mb"]
-        given = self._workflow.global_resources.get("mem_mb")
         machine = 10**9 if self.on_cluster else psutil.virtual_memory().total // 10**6
-        return getattr(given, "value", given) or machine
+        return self.run.memory_mb or machine
 
     @property
     def limits(self) -> Limits:
@@ -301,15 +314,20 @@ class Plan(Layout):
 
     @property
     def basis(self) -> str:
-        """A digest of the settings and files that decide the numbers of sites, knots and steps."""
+        """A digest of the settings and files that decide the numbers of sites, knots and steps.
+
+        The wind files are not among them: the study is measured again if they give a new wind.nc.
+        """
         settings = [self.settings[key] for key in ("input", "region", "periods", "trend", "knots")]
         files = self.watch("region", "polygon") + self.watch("input", "sites")
-        return digests.of_value([settings, self.input_fingerprint, files])
+        return digests.of_value([settings, files])
 
     @property
     def digest(self) -> str:
         """A digest of every setting and input file that the results depend on."""
-        settings = {k: v for k, v in self.settings.items() if k not in ("jobs", "memory_mb")}
+        settings = {
+            k: v for k, v in self.settings.items() if k not in ("name", "jobs", "memory_mb")
+        }
         files = [
             self.input_fingerprint,
             self.weather_fingerprint,
@@ -322,7 +340,7 @@ class Plan(Layout):
         file = Path(self.on_disk(self.work(name)))
         content = json.loads(file.read_text()) if file.exists() else None
         # A cluster job does not know the basis, but runs after `measure` if it needs the size.
-        current = content and (content.get("basis") == basis or not self._workflow.is_main_process)
+        current = content and (content.get("basis") == basis or not self.run.is_main)
         return Size(**content["size"]) if content and current else None
 
     def measured_size(self) -> Size | None:
@@ -351,6 +369,7 @@ class Plan(Layout):
 
         `method` is the forecast method, for a rule that has no wildcard of that name.
         """
+        Estimates(Size(), self.settings).require_kind(kind)
 
         def requested(quantity: str) -> Callable[..., int]:
             def resource(wildcards: Any, attempt: int, rulename: str = "") -> int:
@@ -377,7 +396,7 @@ class Plan(Layout):
 
         def runtime(wildcards: Any, attempt: int, rulename: str = "") -> int:
             paths = []
-            if self._workflow.is_main_process and self.settings["power"]["shear"] == "auto":
+            if self.run.is_main and self.settings["power"]["shear"] == "auto":
                 made = filter(os.path.exists, self.made_inputs)
                 paths = patterns.members([*self.raw_files("input"), *made])
             minutes = min(reading_minutes(paths), self.estimates().streaming("").minutes)

@@ -10,21 +10,11 @@ import xarray as xr
 
 from windecho import __version__
 from windecho.core.errors import listing
+from windecho.core.locations import LIBRARIES
 from windecho.core.timeline import PERIODS, duration
 from windecho.evaluation.study import Frame
 
-PACKAGES = (
-    "snakemake",
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "xarray",
-    "netCDF4",
-    "matplotlib",
-    "statsmodels",
-    "plotly",
-)
+PACKAGES = LIBRARIES
 Facts = dict[str, str]
 
 

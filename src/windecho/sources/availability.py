@@ -199,13 +199,11 @@ def read_availability(
     Returns None if the file has no period of these farms. Raises InputError for a faulty row.
     """
     try:
-        table = Table(str(path), REQUIRED, {"kind": ()})
+        table = Table(str(path), REQUIRED, {"kind": ()}, may_be_empty=True)
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path") from None
-    except InputError as error:
-        if "a header but no rows" in str(error):  # nothing is planned
-            return None
-        raise
+    if not len(table):  # nothing is planned
+        return None
     farms, (start, end) = _farms(table, names, notes), _times(table, options)
     table.require(
         start < end,

@@ -12,11 +12,13 @@ import xarray as xr
 
 from windecho import __version__
 from windecho.core.arrays import Array, blocks, cut
+from windecho.core.disk import checksums
 from windecho.core.disk.files import PathLike, atomic
 from windecho.core.errors import InputError, listing
 from windecho.core.progress import progress
 from windecho.sources import account
 from windecho.sources.assembly.record import Record
+from windecho.sources.common import units
 from windecho.sources.selection import quality
 from windecho.sources.wind_file import (
     KIND,
@@ -147,6 +149,8 @@ def _write(record: Record, kept: Array, path: Path) -> Tally:
         )
         for role, rows, sites, values in stream:
             store[variable_of(role)][rows, sites] = values
+            if by_sites:
+                record.was_read(record.parts[0].piece, role, values)
             if role == target_role(record):
                 tally.add(values, rows, sites)
     return tally
@@ -172,11 +176,22 @@ def _screen(record: Record, kept: Array, path: Path) -> None:
                     variable[:, sites] = np.where(found, np.nan, variable[:, sites])
 
 
-def write_store(record: Record, options: dict[str, Any], target: PathLike) -> None:
+def _capacity_unit(record: Record) -> str:
+    """The unit in which the user gives capacities: that of their table, else that of the power."""
+    assert record.intake is not None
+    table = record.intake.table if record.options["capacity"] == "auto" else None
+    power = next(found for found in record.intake.conversions if found.role == "power")
+    stated = (table.capacity_unit if table else "", power.source_unit)
+    return next(filter(units.power_factor, stated), "")
+
+
+def write_store(record: Record, options: dict[str, Any], target: PathLike) -> dict[str, str]:
+    """Write the `record` to `target`. Returns the checksum of what was read from each file."""
     pieces = [part.piece for part in record.parts]
     files = record.intake.files if record.intake else []
     with atomic(target) as partial:
-        tally = _write(record, np.ones(len(record.cells), bool), partial)
+        with record.checksummed() as read:
+            tally = _write(record, np.ones(len(record.cells), bool), partial)
         record.judge()
         usable = usable_sites(tally, record, options["max_missing"])
         if not usable.all():
@@ -218,3 +233,7 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> No
                     "notes": "\n".join(record.notes),
                 }
             )
+            if record.target == "power" and record.intake:
+                store.capacity_unit = _capacity_unit(record)
+        checksums.append(partial)
+    return read

@@ -4,6 +4,7 @@ A role names a quantity whatever the input files called it: speed, eastward, nor
 covariate_0, and so on.
 """
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 import xarray as xr
 
 from windecho.core.arrays import Array
+from windecho.core.disk import checksums
 from windecho.core.disk.files import PathLike, check_format, open_netcdf
 
 KIND, FORMAT_VERSION = "wind store", 2
 VARIABLES = {"speed": "wind_speed", "eastward": "eastward_wind", "northward": "northward_wind"}
 SITE_CHUNK = 256
 BLOCK_VALUES = 10_000_000
+VERIFIED_BYTES = 100_000_000  # a larger store is verified once for a run, and not by every job
 
 
 def variable_of(role: str) -> str:
@@ -49,8 +52,14 @@ def site_coordinates(sites: Any) -> dict[str, Any]:
     }
 
 
+def verify_store(path: PathLike) -> None:
+    checksums.verify(path, "Restore it from a copy; or delete it, to read the input files again")
+
+
 def open_store(path: PathLike) -> xr.Dataset:
-    """Open wind.nc lazily, and check that its format can be read."""
+    """Open wind.nc lazily, and check that it is whole and that its format can be read."""
+    if os.path.getsize(path) <= VERIFIED_BYTES:
+        verify_store(path)
     store = open_netcdf(path)
     check_format(path, store.attrs, KIND, version_for(roles(store)))
     store.attrs.setdefault("target", "wind")

@@ -1,15 +1,14 @@
 """A logger plugin for Snakemake, which hands its events to a `Watcher`."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from snakemake.logging import DefaultFormatter
 from snakemake_interface_logger_plugins.base import LogHandlerBase
-from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from windecho.cli.terminal.watcher import Watcher
+from windecho.pipeline import engine
 
 NAME = "windecho"
 
@@ -22,15 +21,20 @@ class LogHandler(LogHandlerBase):
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            self.watcher.from_snakemake(record, DefaultFormatter(set()).format(record))
+            self.watcher.from_snakemake(record, engine.as_text(record))
         except Exception:
             self.handleError(record)
 
 
 @contextmanager
 def watching(watcher: Watcher | None = None) -> Iterator[Watcher]:
-    """Register the plugin with Snakemake, and yield the `watcher` that gets its events."""
-    registry = LoggerPluginRegistry()
-    registry.register_plugin(registry.module_prefix + NAME, sys.modules[__name__])
+    """Yield the `watcher` that gets the plugin's events."""
     with watcher or Watcher() as LogHandler.watcher:
         yield LogHandler.watcher
+
+
+def run(parser: Any, options: Any, watcher: Watcher | None = None) -> int:
+    """Run Snakemake with what `engine.parse` found, under the `watcher`. Returns the status."""
+    with watching(watcher) as watcher:
+        watcher.succeeded = engine.run_with_logger(parser, options, NAME, __name__)
+    return int(not watcher.succeeded)

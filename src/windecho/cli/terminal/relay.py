@@ -84,15 +84,10 @@ def _end_with_caller() -> None:
 
 def main(words: list[str]) -> int:
     threading.Thread(target=_end_with_caller, daemon=True).start()
-    from snakemake import cli
-
     from windecho.cli.terminal import plugin
+    from windecho.pipeline import engine
 
-    parser, options = cli.parse_args(words)
-    with plugin.watching(Relay()) as watcher:
-        options.logger = [plugin.NAME]
-        watcher.succeeded = bool(cli.args_to_api(options, parser))
-    return int(not watcher.succeeded)
+    return plugin.run(*engine.parse(words), Relay())
 
 
 if __name__ == "__main__":

@@ -25,9 +25,10 @@ STAGES = {
     "Scoring": ("score*", "energy_*", "portfolio*", "intervals", "export_*"),
     "Lorenz study": ("lorenz*",),
     "Saving the model": ("fitted_model",),
-    "Writing the report": ("figure", "*_table", "*_tables", "report_*", "explorer"),
+    "Writing the report": ("figure", "*_table", "*_tables", "report_*", "explorer", "wind_summary"),
 }
-TARGETS = ("all", "ingest", "scores", "model", "total")  # no jobs; `total` is Snakemake's sum
+# These are no jobs. `total` is Snakemake's sum.
+TARGETS = ("all", "ingest", "scores", "tables", "figures", "model", "total")
 
 
 def stage_of(rule: str) -> str:
@@ -75,6 +76,9 @@ class Tally:
 
     def plan(self, counts: dict[str, int]) -> None:
         self.planned |= Counter({rule: n for rule, n in counts.items() if rule not in TARGETS})
+
+    def spare(self, rules: list[str]) -> None:
+        self.planned -= Counter(rules)
 
     def start(self, job: int, running: Running) -> None:
         if running.rule not in TARGETS:

@@ -15,7 +15,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from windecho.cli.terminal.screen import Screen, duration, stage_line
 from windecho.cli.terminal.stages import TUNING, Row, Running, Tally, stage_of
 from windecho.core.errors import ERROR_MARK, log
-from windecho.pipeline.messages import Began, Ended, Inbox
+from windecho.pipeline.messages import Began, Ended, Inbox, Spared
 
 MOST_WARNINGS, LONGEST_WARNING, LOG_LINES, BAD_INPUT_LINES = 10, 400, 25, 8
 
@@ -70,6 +70,9 @@ class Watcher(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if isinstance(record.msg, Began):
             self._began, self._tally.cores = record.msg, record.msg.cores
+        elif isinstance(record.msg, Spared):
+            with self._state:
+                self._tally.spare(record.msg.rules)
         elif isinstance(record.msg, Ended):
             self._ended = record.msg
         elif record.levelno >= logging.WARNING:

@@ -14,13 +14,16 @@ def _is_writable(folder: str) -> bool:
     return True
 
 
+def usual_folder() -> str:
+    return os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+
+
 def variables(instead: Path) -> dict[str, str]:
     """Environment variables that move Snakemake's, numba's and matplotlib's caches to `instead`.
 
     There are none if the usual cache folder can be written.
     """
-    usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    if os.path.isabs(usual) and _is_writable(usual):
+    if os.path.isabs(usual_folder()) and _is_writable(usual_folder()):
         return {}
     folder = instead.resolve()
     own = {"MPLCONFIGDIR": folder / "matplotlib", "NUMBA_CACHE_DIR": folder / "numba"}

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from windecho.core.disk import cf, partials
-from windecho.core.errors import InputError
+from windecho.core.disk import cf, checksums, partials
+from windecho.core.errors import InputError, OutputError
 from windecho.core.text.escaping import csv_cell, from_csv_cell
 
 PathLike = str | os.PathLike[str]
@@ -21,11 +21,23 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def atomic(target: PathLike) -> Iterator[Path]:
-    """Yield a temporary path beside `target`, and rename it to `target` if the block succeeds."""
-    path = Path(target)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partials.clear(path)
-    partial = partials.beside(path)
+    """Yield a temporary path beside `target`, and rename it to `target` if the block succeeds.
+
+    If `target` is a link, the file that it points to is replaced.
+    """
+    path = Path(os.path.realpath(target) if os.path.islink(target) else target)
+    mend = "Give a file in a folder that you can write to"
+    try:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise OSError(errno.EINVAL, "it is not an ordinary file")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partials.clear(path)
+        partial = partials.beside(path)
+        partial.touch()
+        partial.unlink()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "it has no file name"
+        raise OutputError(target, f"it cannot be written ({reason})", mend) from None
     try:
         yield partial
         partial.replace(path)
@@ -33,7 +45,11 @@ def atomic(target: PathLike) -> Iterator[Path]:
         # HDF5 reports a full disk as a bare RuntimeError.
         no_room = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
         if no_room or shutil.disk_usage(path.parent).free < 2**20:
-            raise InputError(path, "the disk is full", "Free some space and run again") from error
+            raise OutputError(path, "the disk is full", "Free some space and run again") from error
+        if isinstance(error, OSError) and (
+            str(error.filename) == str(partial) or error.errno == errno.EFBIG
+        ):
+            raise OutputError(target, f"it cannot be written ({error.strerror})", mend) from None
         raise
     finally:
         partials.remove(partial)
@@ -65,9 +81,12 @@ def read_csv(path: PathLike, text: tuple[str, ...] = ()) -> pd.DataFrame:
     return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
 
 
-def write_netcdf(dataset: xr.Dataset, target: PathLike) -> None:
+def write_netcdf(dataset: xr.Dataset, target: PathLike, checksum: bool = False) -> None:
+    """With `checksum`, the file ends in one, by which `checksums.verify` tells any damage."""
     with atomic(target) as partial:
         cf.without_fill(dataset).to_netcdf(partial, engine="netcdf4")
+        if checksum:
+            checksums.append(partial)
 
 
 def write_result(dataset: xr.Dataset, target: PathLike, title: str) -> None:

@@ -25,6 +25,17 @@ def beside(target: Path) -> Path:
     return target.with_name(f".{target.name}.{os.getpid()}-{_host()}-{next(_counter)}.partial")
 
 
+def write(text: str, target: Path) -> None:
+    """Replace `target` at one stroke. Unlike `files.write_text`, this loads no library."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = beside(target)
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path, ignore_errors=True)

@@ -58,7 +58,11 @@ class Table:
     """
 
     def __init__(
-        self, path: str | Path, required: Columns, optional: Columns | None = None
+        self,
+        path: str | Path,
+        required: Columns,
+        optional: Columns | None = None,
+        may_be_empty: bool = False,
     ) -> None:
         self.path = path
         text = read_text(path)
@@ -70,6 +74,8 @@ class Table:
         self.columns = {column: places[0] for column, places in found.items()}
         dispensable = {self.columns[c] for c in optional or {} if c in self.columns}
         self._read_rows(text, skipped, dispensable)
+        if not (len(self) or may_be_empty):
+            raise InputError(path, "it has a header but no rows", "Add the rows")
 
     def _find_header(self, text: str, required: Columns) -> tuple[int, str, list[str]]:
         """The number of lines above the header, the delimiter, and the headings."""
@@ -115,8 +121,6 @@ class Table:
                 rows.append(row[:width] + [""] * (width - len(row)))
         except csv.Error as error:
             raise InputError(self.path, f"it is not CSV ({error})", "Check its quotes") from None
-        if not rows:
-            raise InputError(self.path, "it has a header but no rows", "Add the rows")
         self._cells = pd.DataFrame(rows, dtype=object)
 
     def __len__(self) -> int:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 class WeatherModel(Method):
     name, title, colour, marker = "weather-model", "Weather model", "#8C510A", "X"
-    section, general = "weather_model", False
+    section, general, uses_features = "weather_model", False, True
 
     def settle(self, settings: Settings, source: str) -> None:
         """Adds this method to any study that has NWP files, and refuses it without them."""

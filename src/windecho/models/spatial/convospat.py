@@ -1,18 +1,38 @@
 """Fitting a mixture component with the R package convoSPAT, as the paper does, through rpy2."""
 
+import os
+from importlib import import_module
 from importlib.metadata import version as installed_version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rpy2 import robjects
-from rpy2.rinterface_lib.embedded import RRuntimeError
 
 from windecho.core.arrays import Array
 from windecho.models.spatial.local import IS_LOG, Fit, Problem, canonical
 
 # make_local_lik returns this value, with no error, for a matrix that it cannot factorise.
 NOT_POSITIVE_DEFINITE = 1e6
+
+
+def _start_r() -> Any:
+    """Import `rpy2.robjects`, which starts R, and undo what that does to LD_LIBRARY_PATH.
+
+    R's value names the system's libraries, with which a child process of another Python can crash.
+    R has no need of it here: the loader read that variable when this process began.
+    """
+    name = "LD_LIBRARY_PATH"
+    before = os.environ.get(name)
+    try:
+        return import_module("rpy2.robjects")
+    finally:
+        os.environ[name] = before or ""  # which also undoes a change that R made behind Python
+        if before is None:
+            del os.environ[name]
+
+
+robjects = _start_r()
+RRuntimeError = import_module("rpy2.rinterface_lib.embedded").RRuntimeError
 
 
 def version() -> str:

@@ -1,14 +1,14 @@
 """Snakemake's side of the fork server: starting it, and sending it the jobs that can be forked."""
 
 import atexit
-import inspect
 import os
 import socket
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext, suppress
+from contextlib import nullcontext
+from functools import partial
 from multiprocessing import Pipe
 from types import SimpleNamespace
 from typing import Any
@@ -16,6 +16,8 @@ from typing import Any
 from windecho.core.digests import reached
 from windecho.core.locations import PACKAGE
 from windecho.methods import REGISTRY, module_of
+from windecho.pipeline import engine
+from windecho.pipeline.engine import DESCRIBING, PLACING  # noqa: F401
 from windecho.pipeline.forks.server import Ending, Request
 from windecho.pipeline.job import Job
 
@@ -25,9 +27,6 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
 )
 FOLDER_VARIABLES = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
-# Arguments of Snakemake's `script` that describe a job, and that give it an environment of its own.
-DESCRIBING = {"path", "input", "output", "params", "wildcards", "threads", "resources", "log"}
-PLACING = {"conda_env", "container_img", "env_modules", "shadow_dir"}
 _START = """import socket, sys
 sys.path.append(sys.argv[2])
 from windecho.pipeline.forks.server import serve
@@ -101,53 +100,22 @@ class Forks:
                 raise ChildProcessError("the process that starts the jobs was killed") from None
 
 
-def _benchmarked(record: Any) -> Callable[[int], Any]:
-    import psutil
-    from snakemake.benchmark import benchmarked
-
-    def watch(process: int) -> Any:
-        # A job may end before it is first measured. Its `Ending` then fills the record.
-        stack = ExitStack()
-        with suppress(psutil.NoSuchProcess):
-            stack.enter_context(benchmarked(process, record))
-        return stack
-
-    return watch
-
-
 def _run(forks: Forks, given: SimpleNamespace) -> None:
     job, record = Job.of(given), given.bench_record
-    watch = _benchmarked(record) if record else nullcontext
+    watch = partial(engine.measuring, record) if record else nullcontext
     # Measuring a job's memory takes longer than some jobs do, so it starts after one second.
     ending = forks.run(job, given.threads, given.resources.get("tmpdir"), watch, 1)
     if ending.status:
         raise subprocess.CalledProcessError(ending.status, job.stage)
     if record:
-        record.cpu_time, record.data_collected = ending.cpu_seconds, True
-        # Snakemake samples memory only at intervals, and so may miss the peak.
-        record.running_time = ending.seconds
-        record.max_rss = max(record.max_rss or 0, ending.peak_mib)
+        engine.complete_benchmark(record, ending.seconds, ending.cpu_seconds, ending.peak_mib)
 
 
 def forking(script: Callable[..., None]) -> Callable[..., None]:
     """Wrap Snakemake's `script` so that windecho's jobs are forked from the server.
 
-    A job with its own conda environment, container, modules or shadow folder runs as usual.
-    `script` is returned unchanged outside Linux, where forks are unsafe; if WINDECHO_NO_FORK is
-    set; and if its signature is not the expected one.
+    It is returned unchanged outside Linux, where forks are unsafe, and if WINDECHO_NO_FORK is set.
     """
-    signature = inspect.signature(script)
-    known = {*DESCRIBING, *PLACING, "bench_record"} <= set(signature.parameters)
-    if not known or sys.platform != "linux" or os.environ.get("WINDECHO_NO_FORK"):
+    if sys.platform != "linux" or os.environ.get("WINDECHO_NO_FORK"):
         return script
-    forks = Forks()
-
-    def run(*arguments: Any, **keywords: Any) -> None:
-        given = signature.bind(*arguments, **keywords).arguments
-        ours = str(given["path"]).endswith("scripts/run_stage.py")
-        if ours and not any(given[name] for name in PLACING):
-            _run(forks, SimpleNamespace(**given))
-        else:
-            script(*arguments, **keywords)
-
-    return run
+    return engine.diverted(script, partial(_run, Forks()))

@@ -186,4 +186,4 @@ def run(
     if files.get("weather") and len(study.points) <= MOST_SITES:
         inputs = Inputs.load(files["scene"], files["weather"])
         dataset = _without_a_feed(study, split, dataset, inputs)
-    write_netcdf(dataset, model)
+    write_netcdf(dataset, model, checksum=True)

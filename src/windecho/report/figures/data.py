@@ -1,7 +1,10 @@
-"""Figures of the wind itself: 1, 3, S2 and S3."""
+"""Figures of the wind itself: 1, 3, S2 and S3.
+
+Those of the record are drawn from its `summary`. Without one, `study` must hold the observations.
+"""
 
 from itertools import cycle
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,10 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from scipy.special import ndtri
 
-from windecho.core.arrays import Array, spread_evenly
-from windecho.core.progress import progress
-from windecho.core.timeline import hour_of_day
-from windecho.evaluation.study import TARGETS, Frame, Study
+from windecho.core.arrays import Array
+from windecho.evaluation.study import Frame, Study
 from windecho.report.figures.maps import PIXELS, Map
 from windecho.report.figures.style import (
     BLUE,
@@ -27,9 +28,10 @@ from windecho.report.figures.style import (
     plain,
     shortened,
 )
+from windecho.report.figures.wind_summary import SAMPLED_SITES, summarise
 from windecho.report.quantity import during
 
-SAMPLED_SITES = 100
+__all__ = ["SAMPLED_SITES", "knot_map", "map_of", "mean_wind", "residual_checks", "spectrum"]
 
 
 def map_of(frame: Frame, pixels: int = PIXELS) -> Map:
@@ -51,32 +53,26 @@ def _year_styles(times: Array) -> dict[np.datetime64, dict[str, Any]]:
     }
 
 
-def _daily_cycle(axes: Axes, times: Array, speed: Array, title: str) -> None:
-    """Plot the mean and standard deviation of `speed` (time,) by hour of day, for each year."""
-    hours, years = hour_of_day(times), times.astype("M8[Y]")
+def _summary(study: Frame, given: xr.Dataset | None) -> xr.Dataset:
+    return summarise(cast(Study, study)) if given is None else given
+
+
+def _daily_cycle(axes: Axes, times: Array, site: xr.Dataset, title: str) -> None:
+    """Plot the mean and standard deviation at one `site` of the summary, by hour and year."""
     for index, (year, look) in enumerate(_year_styles(times).items()):
-        known = (years == year) & np.isfinite(speed)
-        shown = np.unique(hours[known])
-        groups = [speed[known & (hours == hour)] for hour in shown]
+        own = site.sel(year=int(str(year)))
+        shown = np.flatnonzero(np.isfinite(own.hourly_mean.values))
         # The years' curves lie close together, so their markers take turns.
         look |= {"markevery": (index % 4, 4) if len(shown) > 8 else None}
-        axes.plot(shown, [group.mean() for group in groups], **look)
-        axes.plot(shown, [group.std() for group in groups], linestyle="--", **look)
+        axes.plot(shown, own.hourly_mean.values[shown], **look)
+        axes.plot(shown, own.hourly_sd.values[shown], linestyle="--", **look)
     plain(axes, title=title, xlabel="Hour of the day (UTC)", xticks=range(0, 24, 6), xlim=(0, 23))
 
 
-def _record_mean(study: Study) -> Array:
-    """Each site's mean (site,) over all three periods. That in trend.nc ends before the test."""
-    means = []
-    for sites in progress(study.site_blocks(), "averaging"):
-        values = study.read(TARGETS[study.target], sites)
-        means.append(values.mean(axis=0, where=np.isfinite(values), dtype=float))
-    return np.concatenate(means)
-
-
-def mean_wind(study: Study) -> Figure:
+def mean_wind(study: Frame, summary: xr.Dataset | None = None) -> Figure:
     """Figure 1: a map of the record's mean, and the daily cycle where it is highest and lowest."""
-    mean, area = _record_mean(study), map_of(study, 1100)
+    summary = _summary(study, summary)
+    mean, area = summary.record_mean.values, map_of(study, 1100)
     heights = [min(2.9 * area.aspect, 2.6), 1.35]
     figure = new_figure(sum(heights) + 1.75, 0.8 * WIDTH)
     panels = figure.subplot_mosaic("AA;BC", height_ratios=heights)
@@ -84,10 +80,8 @@ def mean_wind(study: Study) -> Figure:
     label = f"{_noun(study).capitalize()} ({study.unit})"
     area.show(panels["A"], mean, "", label, cmap="viridis")
     panels["A"].set_title(f"(A) Average {during(study.times)}", loc="center")
-    chosen = np.array([mean.argmax(), mean.argmin()])
-    for letter, panel, site, speed in zip(
-        "HL", "BC", chosen, study.read(TARGETS[study.target], chosen).T, strict=True
-    ):
+    for index, (letter, panel) in enumerate(zip("HL", "BC", strict=True)):
+        site = int(summary.extreme[index])
         inward = np.where(study.points[site] < (area.low + area.high) / 2, 1, -1)
         panels["A"].annotate(
             letter,
@@ -107,7 +101,7 @@ def mean_wind(study: Study) -> Figure:
         )
         name = shortened(study.dataset["name"].values[site], 11)
         title = f"({panel}) Location {letter}" + f", {name}" * (not area.gridded)
-        _daily_cycle(panels[panel], study.times, speed, title)
+        _daily_cycle(panels[panel], study.times, summary.isel(extreme=index), title)
     panels["B"].set(ylabel=label.replace(" (share", "\n(share"), ylim=(0, None))
     keys = [Line2D([], [], label=str(y), **look) for y, look in _year_styles(study.times).items()]
     keys.append(Line2D([], [], color="k", linewidth=0.8, label="Mean"))
@@ -154,12 +148,10 @@ def _period_name(hours: float) -> str:
     )
 
 
-def spectrum(study: Study) -> Figure:
+def spectrum(study: Frame, summary: xr.Dataset | None = None) -> Figure:
     """Figure S2: the amplitude spectrum, with the trend's harmonics marked."""
-    speed = study.read(TARGETS[study.target], spread_evenly(len(study.points), SAMPLED_SITES))
-    anomalies = np.nan_to_num(speed - np.nanmean(speed, axis=0))
-    amplitude = 2 * np.abs(np.fft.rfft(anomalies, axis=0)).mean(axis=1)[1:] / len(speed)
-    per_day = np.fft.rfftfreq(len(speed), study.step_seconds / 86400)[1:]
+    summary = _summary(study, summary)
+    amplitude, per_day = summary.amplitude.values, summary.cycles_a_day.values
     figure = new_figure(2.6)
     axes = figure.subplots()
     axes.plot(per_day, amplitude, color="0.5", linewidth=0.5)
@@ -181,7 +173,9 @@ def spectrum(study: Study) -> Figure:
                 ha="center",
                 va="bottom",
             )
-    title = f"{_noun(study).capitalize()} {during(study.times)}, mean of {speed.shape[1]} sites"
+    title = (
+        f"{_noun(study).capitalize()} {during(study.times)}, mean of {summary.sampled_sites} sites"
+    )
     axes.set_xscale("log")
     plain(
         axes,
@@ -193,9 +187,9 @@ def spectrum(study: Study) -> Figure:
     return figure
 
 
-def residual_checks(study: Study) -> Figure:
+def residual_checks(study: Frame, summary: xr.Dataset | None = None) -> Figure:
     """Figure S3: a map of the scale γ, and a histogram and Q-Q plot of the residuals."""
-    area = map_of(study)
+    summary, area = _summary(study, summary), map_of(study)
     figure = new_figure(max(2.1, 1.6 * area.aspect + 1))
     # In a subfigure of its own, the map's colour bar takes no room from under the charts.
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.75])[0]
@@ -203,18 +197,14 @@ def residual_checks(study: Study) -> Figure:
     unit = "√(m/s)" if study.target == "wind" else "share of capacity"
     bar = area.show(scale, study.trend.scale, "(A) Scaling parameter", "", cmap="viridis")
     bar.set_label(rf"$\hat{{\gamma}}(\mathbfit{{s}})$, {unit}", parse_math=True)
-    # A stride that shares no factor with a day, so that every hour is sampled.
-    sample = study.residuals(spread_evenly(len(study.points), SAMPLED_SITES))[::7]
-    sample = sample[np.isfinite(sample)]
-    histogram.hist(sample, 50, density=True, color=SKY)
+    histogram.stairs(summary.residual_density, summary.residual_edges, fill=True, color=SKY)
     x = np.linspace(-4, 4, 200)
     histogram.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color="k", label="N(0, 1)")
     histogram.set_ylim(0, 1.15 * histogram.get_ylim()[1])
     histogram.legend(loc="upper right", handlelength=1, borderaxespad=0)
     histogram.set_xlabel(r"$Y_t(\mathbfit{s})$", **SYMBOL)
     plain(histogram, title="(B) Histogram", ylabel="Density")
-    levels = (np.arange(1000) + 0.5) / 1000
-    quantiles.plot(ndtri(levels), np.quantile(sample, levels), ".", color=BLUE)
+    quantiles.plot(ndtri(summary.level.values), summary.residual_quantile.values, ".", color=BLUE)
     quantiles.axline((0, 0), slope=1, color="k", linewidth=0.5)
     plain(quantiles, title="(C) Q-Q plot", xlabel="Normal quantile", ylabel="Sample quantile")
     return figure

@@ -55,7 +55,7 @@ def mse_difference(
     panels = _panels(figure, len(leads), len(leads), sharey=True)
     for axes, letter, lead, values in zip(panels, "ABC", leads, difference.values, strict=False):
         title = f"({letter}) {duration(lead * step_seconds)} ahead"
-        drawn = area.paint(axes, values, title, cmap=SIGNED, vmin=-limit, vmax=limit)
+        drawn = area.paint(axes, values, title, cmap=SIGNED.reversed(), vmin=-limit, vmax=limit)
     label = (
         f"MSE of {TITLES[method]} minus MSE of persistence\n{when} (below 0: {TITLES[method]} "
         "is better)"

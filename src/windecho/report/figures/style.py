@@ -34,10 +34,10 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
     "#555555",
 )
 DARK_RED = "#A50F15"  # for marks on grey, which in print has the lightness of RED
-# For differences. Blue is below zero and amber above, and the lightness rises throughout, with a
-# step at zero, so that the sign can be read in grey too.
+# For gains and losses, from the worst loss to the best gain. Losses are dark and red, gains light
+# and blue, and the lightness has a step at zero, so that the sign can be read in grey too.
 SIGNED = LinearSegmentedColormap.from_list(
-    "signed", [(0, "#081D58"), (0.5, "#5A9FD4"), (0.5, "#FDB863"), (1, "#FFF7AE")]
+    "signed", [(0, "#3F0008"), (0.5, "#C2410C"), (0.5, "#5FAEE0"), (1, "#C9ECF7")]
 )
 CYCLE = [BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY]
 METHOD_STYLES = {name: (get(name).colour, get(name).marker) for name in REGISTRY}

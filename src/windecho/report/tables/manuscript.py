@@ -3,6 +3,7 @@
 The former have its rows, columns, names and labels. Every string made here is LaTeX.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -151,6 +152,9 @@ class Manuscript:
         whose = "" if method == "s-esn" else f" of {_name(method)}"
         caption = f"Search grid for the parameters{whose} in the cross-validation."
         caption += " Each has one value, so nothing was searched." * (not choice["searched"])
+        if choice["searched"] and "tried" in choice:
+            points = math.prod(len(values) for values in choice["grid"].values())
+            caption += f" Of its {points:,} points, {choice['tried']:,} were tried."
         sets = {name: _set_of(choice["grid"][name]) for name in EXPLANATIONS}
         size = ""
         if max(map(len, sets.values())) > 55:  # too long for one line

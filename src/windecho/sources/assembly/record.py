@@ -1,11 +1,14 @@
 """The input files joined into one series (time, site), which is read in blocks of time."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from windecho.core.arrays import Array, blocks, cut, spread_evenly
+from windecho.core.disk.checksums import Checksum
 from windecho.core.errors import InputError, Notes, listing
 from windecho.core.timeline import is_leap_day
 from windecho.sources.assembly.arrangement import MOST_SITES, Arrangement
@@ -87,7 +90,32 @@ class Record:
         self.height_stated = self.intake.choice.stated if self.intake else True
         self.capacity: Array | None = None
         self.set_aside = quality.SetAside()
+        self._read: dict[int, dict[str, Checksum]] | None = None
         self._settle_units()
+
+    @contextmanager
+    def checksummed(self) -> Iterator[dict[str, str]]:
+        """Yield a dict that gets, by file, the checksum of the places, times and values read."""
+        found: dict[str, str] = {}
+        read: dict[int, dict[str, Checksum]] = defaultdict(lambda: defaultdict(Checksum))
+        self._read = read
+        yield found
+        self._read = None
+        by_file: dict[str, Checksum] = defaultdict(Checksum)
+        places: dict[int, str] = {}
+        for part in self.parts:
+            sites = part.piece.sites
+            if id(sites) not in places:
+                places[id(sites)] = str(Checksum().add(sites.lon, sites.lat))
+            values = [f"{role} {own}" for role, own in sorted(read[id(part.piece)].items())]
+            by_file[part.piece.path].add(places[id(sites)], part.stamps, values)
+        found |= {path: str(own) for path, own in by_file.items()}
+
+    def was_read(self, piece: Segment, role: str, values: Array) -> Array:
+        """Pass on these `values` of a file segment, having added them to its checksum."""
+        if self._read is not None:
+            self._read[id(piece)][role].add(values)
+        return values
 
     @property
     def is_checked(self) -> bool:
@@ -210,7 +238,7 @@ class Record:
         for part in parts:
             where = np.searchsorted(samples, part.stamps) if averaged else part.rows - rows.start
             for role, block in part.read(roles).items():
-                layers[role].add(part, where, block)
+                layers[role].add(part, where, self.was_read(part.piece, role, block))
         sample_rows = self.axis.rows(samples)
         for layer in layers.values():
             self.repeated[sample_rows[layer.repeated]] = True

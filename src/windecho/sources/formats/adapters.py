@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from windecho.core.disk import checksums
 from windecho.core.errors import InputError
 from windecho.core.progress import progress
 from windecho.core.text import advice
@@ -62,6 +63,7 @@ def _netcdf(source: Source, options: Options) -> list[Description]:
     Errors name the user's path, not that of an unpacked copy.
     """
     try:
+        checksums.verify(source.local)  # it may be a study's wind.nc
         netcdf.is_netcdf(source.local)
         with source.reopen() as dataset:
             adapter = wrf if wrf.is_wrf(dataset) else cf

@@ -147,6 +147,7 @@ def choose(
     with open_netcdf(series) as file:
         write_csv(labelled(results, label(file.attrs)), table)
     write_json(
-        {"parameters": winner, "grid": search.grid, "searched": search.needed, "notes": notes},
+        {"parameters": winner, "grid": search.grid, "searched": search.needed, "notes": notes}
+        | {"tried": len(results.drop_duplicates(list(DESCRIPTIONS)))},
         parameters,
     )

@@ -1,11 +1,13 @@
 """From NWP files to weather.nc: each weather model's forecasts at the sites, run by run."""
 
+from dataclasses import replace
 from typing import Any
 
 import netCDF4
 import numpy as np
 
 from windecho.core.arrays import blocks, cut
+from windecho.core.disk.checksums import Checksum
 from windecho.core.disk.files import atomic
 from windecho.core.disk.model_file import prefix
 from windecho.core.progress import progress
@@ -17,8 +19,12 @@ from windecho.sources.wind_file import SITE_CHUNK, open_store
 BLOCK_VALUES = 4_000_000  # of each of three variables, held in memory at once
 
 
-def _write(file: Any, runs: RunReader, start: str) -> None:
-    """Adds one model's variables to the open NetCDF `file`, with `start` before their names."""
+def _write(file: Any, runs: RunReader, start: str) -> str:
+    """Adds one model's variables to the open NetCDF `file`, with `start` before their names.
+
+    Returns the checksum of the runs' times and of the values at the sites.
+    """
+    read = Checksum().add(runs.run, runs.step)
     sites, steps = len(runs.sites["lon"]), len(runs.step)
     block = BLOCK_VALUES * 3 // max(3, runs.field_count)
     steps_at_once = int(np.clip(block // sites, 1, min(steps, 8192)))
@@ -35,6 +41,8 @@ def _write(file: Any, runs: RunReader, start: str) -> None:
         for step_block in blocks(range(steps), steps_at_once):
             for name, values in runs.read(run_block, step_block).items():
                 file[start + name][cut(run_block), cut(step_block)] = values
+                read.add(values)
+    return str(read)
 
 
 def run(
@@ -57,11 +65,16 @@ def run(
         if (observed := Manifest.load(manifests["input"], wind)) and observed.settings:
             settings |= observed.settings | {"input.files": observed.fingerprint}
         given = [pattern for section in as_list(options) for pattern in section["files"]]
-        Manifest.of(given, settings, False).save(manifests["weather_model"])
+        listed = Manifest.of(given, settings, False, as_list(options))
+        listed.save(manifests["weather_model"])
     with atomic(weather) as partial:
         combine([runs.frame() for runs in models]).to_netcdf(partial, engine="netcdf4")
         with netCDF4.Dataset(partial, "a") as file:
             file.delncattr("coordinates")
-            for index, runs in enumerate(models):
-                _write(file, runs, prefix(part(index)) if index else "")
+            read = {
+                str(index): _write(file, runs, prefix(part(index)) if index else "")
+                for index, runs in enumerate(models)
+            }
             file.setncatts(combine([runs.frame() for runs in models]).attrs)
+    if manifests:
+        replace(listed, checksums=read).save(manifests["weather_model"])

@@ -32,10 +32,16 @@ def _load(farms: str, manifest: Manifest) -> dict[str, Any]:
     return kept if kept.get("store") == store else {"store": store, "source": "", "sites": {}}
 
 
-def keep(wind: str, trend: str, farms: str, manifest: Manifest) -> None:
-    """Copy the estimates out of the file `farms`, which Snakemake deletes if it reruns that job."""
+def keep(
+    wind: str, trend: str, farms: str, manifest: Manifest, follows: bool | None = None
+) -> None:
+    """Copy the estimates out of the file `farms`, which Snakemake deletes if it reruns that job.
+
+    `follows` says whether it was made from this store and these sites. In a study of a release that
+    did not record that, the files' times tell.
+    """
     times = [os.stat(path).st_mtime_ns for path in (wind, trend, farms) if os.path.exists(path)]
-    if len(times) < 3 or times != sorted(times):  # not made from this store and these sites
+    if len(times) < 3 or not (times == sorted(times) if follows is None else follows):
         return
     found = read_netcdf(farms)
     if found.shear_source == NO_SECOND_HEIGHT or found.shear_source.startswith(ESTIMATED):

@@ -21,6 +21,13 @@ def _tested(frame: Frame) -> str:
     return during(frame.times[frame.split.test])
 
 
+def _of_record(
+    draw: Callable[..., Figure], trend: str, summary: str = "", wind: str = ""
+) -> Figure:
+    """Draw from the record's `summary`, or else from the store `wind` itself."""
+    return draw(Frame(trend), read_netcdf(summary)) if summary else draw(Study(wind, trend))
+
+
 def _mse_difference(trend: str, by_site: str, method: str) -> Figure:
     frame, mse = Frame(trend), read_netcdf(by_site).mse
     area = data.map_of(frame)
@@ -46,14 +53,14 @@ def _search(method: str, trend: str, trials: str) -> Figure:
 
 
 DRAW: dict[str, Callable[..., Figure]] = {
-    "figure_1": lambda wind, trend: data.mean_wind(Study(wind, trend)),
+    "figure_1": partial(_of_record, data.mean_wind),
     "figure_2": lambda trend, mixture: field(data.map_of(Frame(trend)), read_csv(mixture)),
     "figure_3": lambda trend, knots: data.knot_map(Frame(trend), read_netcdf(knots)),
     "figure_4": _mse_difference,
     "figure_5": partial(_energy, results.energy_by_quantile),
     "figure_s1": lambda lorenz: results.lorenz(read_csv(lorenz)),
-    "figure_s2": lambda wind, trend: data.spectrum(Study(wind, trend)),
-    "figure_s3": lambda wind, trend: data.residual_checks(Study(wind, trend)),
+    "figure_s2": partial(_of_record, data.spectrum),
+    "figure_s3": partial(_of_record, data.residual_checks),
     "figure_s4": _curves,
     "further_methods": partial(_energy, results.further_methods),
     **{f"search_{method}": partial(_search, method) for method in REGISTRY},
