@@ -15,7 +15,7 @@ min_version("9.20")
 
 plan = Plan(config, workflow)
 settings = plan.settings
-if workflow.is_main_process:
+if plan.run.is_main:
     # Every rule's `script:` calls this name.
     globals()["script"] = forking(globals()["script"])
     for line in plan.announcements():

@@ -4,6 +4,7 @@ import grimp
 import pytest
 
 from windecho.core import digests
+from windecho.core.syntax import outline
 
 
 def test_imports_for_types_alone_widen_no_digest(tmp_path):
@@ -42,3 +43,23 @@ def test_a_module_that_cannot_be_found_is_an_error(module):
 def test_the_files_that_count_as_code_are_there():
     for module, files in digests.COMPANIONS.items():
         assert digests.source_of(module) and files and all(file.is_file() for file in files)
+
+
+CODE = 'def f(a, b=0):\n    return g(a, "x") + b\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ('"""from windecho import x"""\n# A comment.\n\n' + CODE, True),
+        ("def f(\n    a,\n    b=0,\n):\n    '''Doc.'''\n    return (g(a, 'x') + b)  # why\n", True),
+        (CODE.replace("=0", "=0.0"), False),
+        (CODE.replace("=0", "=None"), False),
+        (CODE.replace('"x"', '"y"'), False),
+        (CODE.replace("+", "-"), False),
+    ],
+)
+def test_a_digest_follows_the_code_and_not_its_comments_or_layout(tmp_path, text, same):
+    (tmp_path / "a.py").write_text(CODE)
+    (tmp_path / "b.py").write_text(text)
+    assert (outline(tmp_path / "a.py") == outline(tmp_path / "b.py")) == same

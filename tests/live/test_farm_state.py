@@ -186,6 +186,9 @@ def test_runs_far_outside_the_models_climate_are_set_aside(model, factor, stored
     assert "learnt from" not in model.forecast(feed, weather_model=runs, issue_time=ISSUE).warnings
     runs.wind_speed.values *= factor
     found = model.forecast(feed, weather_model=runs, issue_time=ISSUE)
+    assert "check its unit" in found.warnings
+    if factor and not stored:  # its climate is known only roughly, so this run gets a warning alone
+        return
     np.testing.assert_allclose(found.power, model.forecast(feed, issue_time=ISSUE).power, rtol=0.01)
     assert "set aside" in found.warnings
     unchecked = model.forecast(feed, {"checks": False}, weather_model=runs, issue_time=ISSUE)

@@ -12,8 +12,11 @@ import yaml
 from snakemake.cli import parse_args
 
 from tests.support import run, stations, study
+from windecho.core.errors import InputError
 from windecho.core.locations import ROOT
-from windecho.methods.estimates import reading_minutes
+from windecho.methods import config
+from windecho.methods.estimates import Estimates, Size, reading_minutes
+from windecho.methods.layout import Layout
 from windecho.pipeline import partitions, supervision
 from windecho.pipeline.launch import PROFILES
 from windecho.pipeline.partitions import JobLimits
@@ -133,3 +136,49 @@ def test_the_r_environment_has_what_convospat_and_statmatch_import():
     listed = yaml.safe_load((ROOT / "envs" / "environment-r.yaml").read_text())["dependencies"]
     imported = "ellipse fields mass plotrix proxy survey lpsolve dplyr ggplot2"
     assert {"sqlite >=3.40", *(f"r-{name}" for name in imported.split())} <= set(listed)
+
+
+def test_a_request_leaves_out_the_memory_that_no_job_may_have(sinfo, tmp_path):
+    rows = "a*|4|UNLIMITED|9000|infinite|n1\nb|4|UNLIMITED|9000|infinite|n2\nc|4|4|9000|1:00|n2"
+    (tmp_path / "bin" / "sinfo").write_text(f"#!/bin/sh\necho '{rows}'\n")
+    (scontrol := tmp_path / "bin" / "scontrol").write_text(
+        """#!/bin/sh
+case "$*" in
+*node) echo NodeName=n1 RealMemory=9000 MemSpecLimit=2000; echo NodeName=n2 RealMemory=9000;;
+*partition) echo PartitionName=a MaxMemPerNode=UNLIMITED; echo PartitionName=b MaxMemPerNode=5000;;
+*config) echo 'MaxMemPerNode           = 8000';;
+esac
+"""
+    )
+    scontrol.chmod(0o755)
+    assert [partitions.job_limits(name).memory_mb for name in "abc"] == [7000, 5000, 8000]
+
+
+@pytest.mark.parametrize(("clusters", "command"), [([], "squeue"), (["far"], "sacct")])
+def test_the_executor_sees_hidden_partitions_and_other_clusters(
+    tmp_path, monkeypatch, clusters, command
+):
+    monkeypatch.setattr(os, "environ", {"SQUEUE_PARTITION": "mine"})
+    plan = SimpleNamespace(run=SimpleNamespace(resource=lambda _: list(clusters)))
+    executor = SimpleNamespace(jobname_prefix=None, status_command="squeue")
+    supervision._prepare_slurm(plan, executor, tmp_path)
+    assert (os.environ, executor.status_command) == ({"SQUEUE_ALL": "1"}, command)
+    assert (tmp_path / ".slurm_jobs").read_text().split()[1:] == clusters
+
+
+def test_a_mistyped_kind_of_job_is_an_error():
+    job = SimpleNamespace(is_main_process=False, remote_exec=True, overwrite_configfiles=[])
+    plan = Plan({"name": "t", "input": {"files": ["absent.nc"]}}, job)
+    for kind in ("al_sites", "block"):
+        with pytest.raises(ValueError, match=kind):
+            plan.resources(kind)
+
+
+@pytest.mark.parametrize("method", ["persistence", "arima", "site-net"])
+def test_the_memory_check_covers_the_jobs_for_all_sites_and_for_the_features(method):
+    settings = config.resolve({"name": "t", "input": {"files": ["a"]}, "methods": [method]})
+    estimates = Estimates(Size(sites=256, knots=20, steps=400_000), settings)
+    kinds = ["all_sites"] + ["scene"] * ("inputs" in Layout(settings).tables)
+    for kind in kinds:
+        with pytest.raises(InputError, match="MB is given"):
+            estimates.check(estimates.job(kind, method).memory_mb - 1)

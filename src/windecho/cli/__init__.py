@@ -41,7 +41,10 @@ def main(argv: list[str] | None = None) -> int:
     try:
         return COMMANDS[arguments.command].main(arguments) or 0
     except (InputError, OSError) as error:
-        print(f"{ERROR_MARK}{error}", file=sys.stderr)
+        told: Exception = error
+        if isinstance(error, OSError) and error.filename:
+            told = InputError(error.filename, str(error.strerror), "Check the path")
+        print(f"{ERROR_MARK}{told}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("windecho: stopped. No file was left half written.", file=sys.stderr)

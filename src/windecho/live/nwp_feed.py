@@ -232,9 +232,10 @@ def set_aside_implausible(
         too_calm = (calmest < climate["calmest_day"] / 2) | (peak < 0.05)
         wrong = (excess > MARGIN) | too_calm
         for variable in own.data_vars.values():
-            variable.values[wrong] = np.nan
+            if "run" in variable.dims:  # the first model's dataset holds the others' too
+                variable.values[wrong] = np.nan
         in_use = (starts <= timing.issued) & (starts + steps[-1] > timing.origin)
-        for run in np.flatnonzero(in_use & (wrong | (windiest > climate["windiest_day"])))[-3:]:
+        for run in np.flatnonzero(in_use & (wrong | (excess > 1)))[-3:]:
             low, high = np.nanmin(by_step[run]), peak[run]
             notes.add(
                 naming(

@@ -43,7 +43,7 @@ def _lines(*command: str) -> list[str]:
 
 def _shown(kind: str, key: str) -> dict[str, float]:
     """The positive number `key` of each `node` or `partition` that has one, by its name."""
-    pattern = re.compile(rf"\w+=(\S+) .*\b{key}=([1-9]\d*)")
+    pattern = re.compile(rf"\w+=(\S+) .*?\b{key}=([1-9]\d*)")
     found = map(pattern.match, _lines("scontrol", "--all", "--oneliner", "show", kind))
     return {match[1]: int(match[2]) for match in found if match}
 

@@ -13,14 +13,20 @@ from windecho.core.errors import InputError, log
 from windecho.core.locations import PACKAGE
 from windecho.pipeline import engine, guards, partitions
 from windecho.pipeline.deposit import provenance
-from windecho.pipeline.deposit.results import MODEL, Results
-from windecho.pipeline.engine import Executor, Tracked
+from windecho.pipeline.deposit.results import ASIDE, MODEL, NOT_RESULTS, NOTICE, Results
+from windecho.pipeline.engine import SUPPORTED_SNAKEMAKE, Executor, Tracked
 from windecho.pipeline.messages import Began, Ended
 from windecho.pipeline.plan import Plan
 
 __all__ = [
-    *("ASIDE", "MODEL", "NOTICE", "NOT_RESULTS", "SUPPORTED_SNAKEMAKE", "Results"),
-    *("require_supervised", "supervise"),
+    "ASIDE",
+    "MODEL",
+    "NOTICE",
+    "NOT_RESULTS",
+    "SUPPORTED_SNAKEMAKE",
+    "Results",
+    "require_supervised",
+    "supervise",
 ]
 
 

@@ -104,6 +104,7 @@ def save(figure: Figure, png: str, pdf: str, synthetic: bool) -> None:
     if synthetic:
         corner = (width - 0.04) / width, drawn.y1 / figure.get_figheight()
         figure.text(*corner, "Synthetic data", ha="right", va="bottom", color=RED, weight="bold")
-    for target, kind in ((png, "png"), (pdf, "pdf")):
+    # Without a date, the same figure is the same file.
+    for target, kind, facts in ((png, "png", {}), (pdf, "pdf", {"CreationDate": None})):
         with atomic(target) as partial:
-            figure.savefig(partial, format=kind, dpi=dpi, bbox_inches=box)
+            figure.savefig(partial, format=kind, dpi=dpi, bbox_inches=box, metadata=facts)

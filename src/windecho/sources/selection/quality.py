@@ -22,7 +22,7 @@ MOST_GROWTH = 4.0  # the share of its capacity up to which a live farm may have 
 FEWEST_STATIONS = 20  # that are never all calm at once
 
 SPIKE, STUCK = "a lone spike", "the sensor seems frozen on one value"
-OUT_OF_RANGE = "out of range for the capacity, or far above all other power"
+OUT_OF_RANGE = "over twice the capacity, or otherwise far out of range"
 
 
 def zero_frames(wind: list[Array], of_model: bool) -> Array:
