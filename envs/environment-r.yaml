@@ -21,6 +21,7 @@ dependencies:
   - python-eccodes >=2.39
   - python-xxhash >=3.4
   - pyyaml >=6.0.3
+  - rocrate >=0.14,<1
   - scipy >=1.15.3
   - shapely >=2.0.4
   - sqlite >=3.40 # an older one overwrites the newer library that other packages load

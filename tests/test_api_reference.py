@@ -34,6 +34,7 @@ def test_a_public_function_explains_each_argument_and_its_result(module):
             assert re.search("(Returns|Yields)\n", item.__doc__) and ">>>" in item.__doc__, item
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", MODULES)
 def test_the_examples_run(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

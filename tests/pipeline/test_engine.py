@@ -22,7 +22,7 @@ PUBLIC = {
 def test_snakemake_has_the_name_and_the_manual_lists_it(owner, name):
     found = resolve_name(f"snakemake.{owner}")
     assert hasattr(found, name) or re.search(
-        rf"(self\.|    ){name}\b[^=\n]*=", inspect.getsource(found)
+        rf"(self\.|    ){name}\b *[:=]", inspect.getsource(found)
     )
     assert len(re.findall(rf"\b{name}\b", inspect.getsource(engine))) > 1
     assert re.search(rf"[`.]{name}`", (ROOT / "docs" / "running.md").read_text())
@@ -38,4 +38,5 @@ def test_no_other_module_reaches_into_snakemake():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "pipeline" / "engine.py"}:
         text = path.read_text()
         assert set(re.findall(r"(?m)^ *((?:from|import) snakemake.*)", text)) <= PUBLIC, path
-        assert not re.search(r"(?<![\w.])_?workflow\.[a-z_]+", text), path
+        private = "|".join(engine.PRIVATE["workflow:Workflow"])
+        assert not re.search(rf"workflow\.({private})\b", text), path

@@ -81,7 +81,11 @@ def test_results_of_another_config_are_not_exported(exported):
     "given",
     [
         yaml.safe_load((ROOT / "config" / "demo.yaml").read_text()),
-        {"name": "1e3", "input": {"synthetic": {"sites": 20}}, "methods": ["persistence"]},
+        {
+            "name": "1e3",
+            "input": {"synthetic": {"sites": 20, "years": 1, "outline": False}},
+            "methods": ["persistence"],
+        },
         {"name": "no", "input": {"files": ["a"]}, "schedule": {"issue_times": ["10:00"]}},
         {
             "name": "ü: #",

@@ -1,8 +1,10 @@
 """Running a job: its named inputs, outputs, wildcards and params are a stage's arguments."""
 
+import ctypes
 import inspect
 import logging
 import os
+import platform
 import sys
 import traceback
 from dataclasses import dataclass
@@ -11,11 +13,25 @@ from typing import Any
 
 from windecho.core.errors import ERROR_MARK, InputError, log
 from windecho.pipeline.guards import mark_as_running
-from windecho.pipeline.heap import reuse_blocks
 from windecho.pipeline.messages import outbox
 
 # These only tell Snakemake when to run a job.
 NOT_ARGUMENTS = ("after", "watch", "stage")
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+LARGEST_REUSED, MOST_KEPT = 2**26 + 2**20, 2**29  # bytes
+
+
+def reuse_blocks() -> None:
+    """Have glibc reuse freed arrays of up to 65 MiB, keeping up to 512 MiB. Without it, do nothing.
+
+    The system zeroes every page that it hands out, which can take half the time of a job that works
+    through large arrays block by block.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        # Older versions refuse so high a threshold, and are best left to their own.
+        if mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED):
+            mallopt(M_TRIM_THRESHOLD, MOST_KEPT)
 
 
 def _start_log(path: str) -> None:
