@@ -5,6 +5,7 @@ import re
 from pkgutil import resolve_name
 
 import pytest
+import snakemake.api  # noqa: F401 (its other modules cannot be imported first)
 
 from windecho.core.locations import PACKAGE, ROOT
 from windecho.pipeline import engine

@@ -322,7 +322,8 @@ def _keep_outputs() -> None:
 
     def kept(job: Any) -> list[Any]:
         study = _study(job)
-        return [f for f in job.output if study and (f == study.lasting or os.path.islink(f))]
+        links = [f for f in job.output if os.path.islink(f) and not os.path.isdir(f)]
+        return [f for f in job.output if f == study.lasting or f in links] if study else []
 
     async def remove_others(job: Any) -> None:
         if not (staying := kept(job)):

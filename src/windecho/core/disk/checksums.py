@@ -63,12 +63,10 @@ _LINE_BYTES = len(_last_line("0" * 32))
 
 
 def append(path: PathLike) -> None:
-    """End the NetCDF-4 file `path` in its checksum, and see that all of it is on the disk."""
+    """End the NetCDF-4 file `path` in its checksum."""
     line = _last_line(of_files([path]))
     with open(path, "ab") as file:
         file.write(line)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _recorded_end(head: bytes) -> int | None:

@@ -87,6 +87,8 @@ def write_netcdf(dataset: xr.Dataset, target: PathLike, checksum: bool = False) 
         cf.without_fill(dataset).to_netcdf(partial, engine="netcdf4")
         if checksum:
             checksums.append(partial)
+            with partial.open("rb+") as file:  # a power cut must leave the old file or the new
+                os.fsync(file.fileno())
 
 
 def write_result(dataset: xr.Dataset, target: PathLike, title: str) -> None:

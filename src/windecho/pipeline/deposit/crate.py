@@ -120,7 +120,8 @@ def export(study: Path, output: Path, license: str | None = None) -> None:
     if output.suffix.lower() != ".zip":
         raise InputError(output, "an export is a zip file", "Give a name that ends in .zip")
     read_provenance(study, mend := "Give a study's folder, results/NAME, that this release has run")
-    guards.lock_study(study)
+    if os.access(study, os.W_OK):  # or else no run of ours can change it
+        guards.lock_study(study)
     found = _provenance(read_provenance(study, mend))
     layout = Within(found, study)
     _require_current(study, layout, found["config_digest"])
