@@ -71,9 +71,9 @@ class Rival:
         inputs = Inputs.load(
             str(results / "work/scene.nc"), str(weather) if weather.exists() else None
         )
-        self.block, self._nwp = study.block(np.arange(len(study.points))), inputs.guide
+        self.block, self._nwp = study.block(np.arange(len(study.points))), inputs.nwp
         stop = study.split.test.stop
-        self.rows = sample.draw([self.block], inputs.scene, inputs.guide, study.leads, stop, 1, 0)
+        self.rows = sample.draw([self.block], inputs.regional, inputs.nwp, study.leads, stop, 1, 0)
 
     def _features(self, lead: int, observations: bool) -> Array:
         """The site, the site network's features and nwp-net's, with all sites' forecast wind."""
@@ -81,11 +81,11 @@ class Rival:
         columns = [rows.sites.astype("f4")]
         if observations:
             # Trees cannot add the last value back to the NWP's change from it, so they get both.
-            guide = np.flatnonzero(rows.groups == WEATHER)[BEFORE + lead :][:1]
-            columns += [rows.features, rows.features[:, guide] + rows.features[:, :1]]
+            mos = np.flatnonzero(rows.groups == WEATHER)[BEFORE + lead :][:1]
+            columns += [rows.features, rows.features[:, mos] + rows.features[:, :1]]
         if self._nwp:
             weather, given = Weather.of(self._nwp), (self.block.sites, times[:-lead], times[lead:])
-            columns += [weather.own(*given).values[rows.origins, rows.sites]]
+            columns += [weather.at_site(*given).values[rows.origins, rows.sites]]
             columns += [weather.shared(*given).values.reshape(len(times) - lead, -1)[rows.origins]]
         return np.column_stack(columns)
 

@@ -43,3 +43,17 @@ def test_the_examples_run(module, tmp_path, monkeypatch):
         for example in doctest.DocTestFinder().find(item, globs={}):
             runner.run(example)
     assert runner.tries and not runner.failures
+
+
+@pytest.mark.slow
+def test_the_papers_chain_runs_on_arrays_and_its_intervals_hold():
+    code = re.search(r"(?s)```python\n(.*?)```", PAGE)[1]
+    exec(code, found := {})
+    speed, valid = found["speed"], found["valid"]
+    assert len(code.splitlines()) <= 25
+    assert found["residuals"][:2160].var(axis=0) == pytest.approx(1, abs=1e-3)
+    inside = (found["low"] <= speed[valid]) & (speed[valid] <= found["high"])
+    assert inside.mean() == pytest.approx(0.8, abs=0.05)
+    persistence = speed[valid.start - 2 : valid.stop - 2]
+    assert abs(found["median"] - speed[valid]).mean() < abs(persistence - speed[valid]).mean()
+    assert 0 < found["kilowatts"].mean() < found["curve"].kilowatts.max()

@@ -21,7 +21,7 @@ LEAST_LOSS = 100  # kWh in an hour, from which it counts as one with an outage
 def _hourly() -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
     """Each turbine's share of capacity and wind [m/s], and the farm's losses [kWh], by the hour."""
     if not (path := os.environ.get("WINDECHO_LOSSES")):
-        raise SystemExit("Set WINDECHO_LOSSES to plant_data.csv: see docs/availability.md.")
+        raise SystemExit("Set WINDECHO_LOSSES to plant_data.csv: see docs/accuracy.md.")
     export, plant = pd.read_csv(data_folder() / "scada" / "turbines.csv.gz"), pd.read_csv(path)
     hours = pd.to_datetime(export.Date_time, utc=True).dt.floor("h")
     means = export.groupby([hours, "Wind_turbine_name"])[["P_avg", "Ws_avg"]].mean().unstack()

@@ -6,6 +6,8 @@ from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from typing import Any
 
+from windecho.core.released import Finder as _OldNames
+
 __version__ = "0.2.0"
 __all__ = ["InputError", "Model", "fit", "load"]
 
@@ -31,4 +33,5 @@ class _OldPaths:
         return None
 
 
+sys.meta_path.insert(0, _OldNames)
 sys.meta_path.append(_OldPaths)

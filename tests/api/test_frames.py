@@ -156,7 +156,9 @@ def test_power_and_runs_are_matched_by_name_without_places(farms):
     assert "no latitude and longitude" in farms.notes[0]
     assert farms.dataset.capacity.to_series().to_dict() == {"10": 2200, "2": 2100, "33": 2300}
     found = farms.predict(EARLY, weather_model=RUNS)
-    assert found.attrs["unit"] == "kW" and "weather model" not in str(found.attrs["warnings"])
+    assert found.attrs["unit"] == "kW" and len(found.attrs["warnings"]) < len(
+        farms.predict(EARLY).attrs["warnings"]
+    )
     both = found.merge(POWER, on=["unique_id", "ds"])
     assert len(both) == 9 and both.unique_id.dtype == POWER.unique_id.dtype
     assert farms.scores.query("method == 'weather-model'").skill.min() > 0.8

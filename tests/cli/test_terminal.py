@@ -17,7 +17,7 @@ from rich.console import Console
 
 from tests.support import ingest, planned, run, stations, study, table
 from windecho.cli.terminal import summary
-from windecho.cli.terminal.stages import OTHER, STAGES, Running, Tally, stage_of
+from windecho.cli.terminal.stages import OTHER, STAGES, JobCounts, Running, stage_of
 from windecho.core.locations import ROOT
 from windecho.methods import TITLES
 
@@ -143,7 +143,7 @@ def test_a_terminal_gets_bars_and_ctrl_c_stops_the_run(tmp_path):
 
 
 def test_the_time_left_follows_from_finished_jobs_and_from_progress():
-    tally = Tally(cores=2)
+    tally = JobCounts(cores=2)
     tally.plan({"new_rule": 5, "figure": 1, "all": 1, "total": 7})
     assert [(row.stage, row.total, row.left) for row in tally.rows(0)] == [
         (OTHER, 5, None),

@@ -210,7 +210,7 @@ def test_a_scada_export_is_read_by_the_settings_and_a_wrong_zone_is_noticed(bids
     expected = overall(verified(tmp_path, paths[:1], bids[2])).mae_kw.item()
     assert overall(table)["count"].item() == 3 * 59 and "averaged to hours" in told(table)
     assert overall(table).mae_share.item() == pytest.approx(expected / CAPACITY, 0.02)
-    assert "scores are wrong" not in told(table) and "capacity" not in told(table)
+    assert not any(f"input.{key}" in told(table) for key in ("units", "time_zone", "capacity"))
 
     assert "input.units" in told(verified(tmp_path, paths, tmp_path / "scada.csv"))
     settings.write_text("input: {units: MW}")

@@ -4,7 +4,7 @@ import grimp
 import pytest
 
 from windecho.core import digests
-from windecho.core.syntax import outline
+from windecho.core.disk.syntax import outline
 
 
 def test_imports_for_types_alone_widen_no_digest(tmp_path):

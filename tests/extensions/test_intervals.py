@@ -26,17 +26,17 @@ from windecho.pipeline.stages.own_methods.blend import weigh
 def adapted(y, point=None):
     """The block of `y`, and a damped last value or `point` with its adaptive spread."""
     block = block_of(y.astype("f4"))
-    scene = RegionalFeatures.fit(
+    regional = RegionalFeatures.fit(
         Cells.around(np.eye(3)[:, :2]),
         ["residual"],
         block.residuals[None],
         SPLIT.before_test,
         False,
     )
-    damped = 0.8 * scene.bridged(block.residuals, block.sites)[None, 899:1499]
+    damped = 0.8 * regional.bridged(block.residuals, block.sites)[None, 899:1499]
     forecast = Forecast(damped if point is None else point.astype("f4"))
-    spread = Spread.fit([block], lambda _: forecast, None, Inputs(scene))
-    return block, spread(forecast, block, Inputs(scene))
+    spread = Spread.fit([block], lambda _: forecast, None, Inputs(regional))
+    return block, spread(forecast, block, Inputs(regional))
 
 
 def covered(block, forecast, truth, level):

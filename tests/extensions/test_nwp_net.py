@@ -59,8 +59,8 @@ def both():
 
 def test_the_hours_around_the_target_come_from_the_newest_run_that_is_out():
     origins, times = TIMES[[27, 28, 28]], TIMES[[30, 30, 58]]
-    own = Weather([ROUGH], SITES).own(SITES, origins, times)
-    speed, found = ROUGH.heights[0]["speed"].values, own.values[..., own.sources != ALWAYS]
+    at_site = Weather([ROUGH], SITES).at_site(SITES, origins, times)
+    speed, found = ROUGH.heights[0]["speed"].values, at_site.values[..., at_site.sources != ALWAYS]
     np.testing.assert_allclose(found[0, :, :13].T, speed[1, 12:25])
     np.testing.assert_allclose(found[1, :, :13].T, speed[2, 0:13])
     np.testing.assert_allclose(found[2, :, :13].T, speed[2, np.minimum(np.arange(28, 41), 36)])

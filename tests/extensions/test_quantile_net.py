@@ -42,7 +42,7 @@ def test_gradients_match_finite_differences(capped, monkeypatch):
     targets, widths = rng.uniform(-0.2, 1.2, count).clip(0, 1), rows.widths[:, None]
 
     def loss():
-        outputs = quantile_net.outputs(weights, rows.own, around, rows.places)
+        outputs = quantile_net.outputs(weights, rows.at_site, around, rows.places)
         miss = output.bounded(output.quantiles(outputs, *given[1:])) - targets[:, None]
         corner = quantile_output.CORNER * widths / 4
         size = np.where(abs(miss) < corner, (miss**2 / corner + corner) / 2, abs(miss))
@@ -60,15 +60,15 @@ def test_gradients_match_finite_differences(capped, monkeypatch):
 
 def test_a_censored_normal_is_learnt_with_each_sites_own_width():
     rng, count = np.random.default_rng(2), 20_000
-    own, places = rng.uniform(-0.3, 1.3, (count, 1)).astype("f4"), rng.integers(2, size=count)
+    at_site, places = rng.uniform(-0.3, 1.3, (count, 1)).astype("f4"), rng.integers(2, size=count)
     sizes = np.array([0.05, 0.15])[places]
-    targets = (own[:, 0] + sizes * rng.standard_normal(count)).clip(0, 1).astype("f4")
-    rows = Predictors.alone(own, places, np.zeros(count, "f4"), np.ones(count, "f4"))
+    targets = (at_site[:, 0] + sizes * rng.standard_normal(count)).clip(0, 1).astype("f4")
+    rows = Predictors.alone(at_site, places, np.zeros(count, "f4"), np.ones(count, "f4"))
     net = QuantileNet.start(rows, True, 2, 1, 16, 0)
     net = net.trained(rows, targets, [np.arange(count)], 20, 0.02, 0)
-    found, right = net(rows).clip(0, 1), (own + sizes[:, None] * q.SCORES).clip(0, 1)
+    found, right = net(rows).clip(0, 1), (at_site + sizes[:, None] * q.SCORES).clip(0, 1)
     assert np.abs(found - right).mean() < 0.012
-    assert (found[own[:, 0] < -0.2, q.MEDIAN] == 0).mean() > 0.9
+    assert (found[at_site[:, 0] < -0.2, q.MEDIAN] == 0).mean() > 0.9
     np.testing.assert_array_equal(QuantileNet.from_dataset(net.to_dataset())(rows), net(rows))
 
 

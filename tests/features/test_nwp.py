@@ -316,14 +316,14 @@ def prepare(folder, minutes, average, **section):
 def test_the_nwp_is_taken_for_the_time_that_the_target_stands_for(tmp_path, minutes, average):
     path = prepare(tmp_path, minutes, average)
     block = Study(path["wind"], path["trend"]).block(np.arange(2))
-    guide = Inputs.load(path["scene"], path["weather"]).guide
-    root = guide.at(block, range(700))[1][0][:, BEFORE + 2]
+    nwp = Inputs.load(path["scene"], path["weather"]).nwp
+    root = nwp.at(block, range(700))[1][0][:, BEFORE + 2]
     np.testing.assert_allclose(root.T**2, block.speed[2:702], atol=1e-3)
 
     # A model stored before there was such a shift was fitted without it.
-    older = guide.to_dataset()
+    older = nwp.to_dataset()
     older.attrs = {key: older.attrs[key] for key in ("delay_hours", "step_seconds", "leads")}
-    root = CorrectedNwp.from_dataset(older, guide.runs).at(block, range(700))[1][0][:, BEFORE + 2]
+    root = CorrectedNwp.from_dataset(older, nwp.runs).at(block, range(700))[1][0][:, BEFORE + 2]
     np.testing.assert_allclose(root.T**2, 8 + 2 * series(760, 2)[2:702], atol=1e-3)
 
 

@@ -1,5 +1,7 @@
 """Outages, limits, stops and new farms, from the study to the forecast. All data is synthetic."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,7 +150,7 @@ def test_the_page_of_a_forecast_without_a_feed_says_so(forecast, tmp_path):
     write_forecast(forecast(None, ["s00,,,0,"]), path := tmp_path / "page.html")
     with chromium() as browser, opened(browser, path) as page:
         assert "The feed is absent" in page.inner_text("#warnings")
-        assert "sites reported" not in page.inner_text("main")
+        assert re.search(r"(?i)Observations\s+None", page.inner_text("main"))
 
 
 def test_verify_scores_bids_with_and_without_the_limited_hours(results, tmp_path):
@@ -183,10 +185,10 @@ def test_runs_far_outside_the_models_climate_are_set_aside(model, factor, stored
         fitted = model.dataset.nwp_models.replace('"climate"', '"unknown"')
         model = type(model)(model.dataset.assign_attrs(nwp_models=fitted))
     feed, runs = MADE.to_dataset(name="power"), RUNS.copy(deep=True)
-    assert "learnt from" not in model.forecast(feed, weather_model=runs, issue_time=ISSUE).warnings
+    usual = model.forecast(feed, weather_model=runs, issue_time=ISSUE)
     runs.wind_speed.values *= factor
     found = model.forecast(feed, weather_model=runs, issue_time=ISSUE)
-    assert "check its unit" in found.warnings
+    assert "check its unit" in found.warnings and "m/s" not in usual.warnings
     if factor and not stored:  # its climate is known only roughly, so this run gets a warning alone
         return
     np.testing.assert_allclose(found.power, model.forecast(feed, issue_time=ISSUE).power, rtol=0.01)

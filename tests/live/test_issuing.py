@@ -110,10 +110,10 @@ def test_the_terminal_the_file_and_the_page_tell_a_stale_feed(tmp_path, monkeypa
     page = (tmp_path / "out.html").read_text()
     for text in (caplog.text, pd.read_csv(tmp_path / "out.csv").warnings[0], page):
         assert "is 30 h old" in text
-    assert "sites reported" not in page
+    assert page.count("30 h old") == 2  # the warning, and the card of the observations
     monkeypatch.setattr(timing, "now", lambda: last + HOUR)
     assert command(tmp_path / "out.nc", "--max-age", "1") == 0
-    assert "stale" not in xr.load_dataset(tmp_path / "out.nc").warnings
+    assert "feed_age_hours" not in xr.load_dataset(tmp_path / "out.nc").attrs
 
 
 def test_each_issue_has_its_file_and_the_means_add_up(tmp_path):

@@ -78,7 +78,7 @@ def test_an_hour_that_has_only_begun_is_left_out(forecast_at, minutes):
     xr.testing.assert_equal(forecast, whole)
     assert forecast.forecast_reference_time == HOUR - pd.Timedelta(hours=1)
     assert "The hour from 2020-02-06 10:00 is not complete" in forecast.warnings
-    assert "not complete" not in whole.warnings
+    assert "10:00" not in whole.warnings
 
 
 @pytest.mark.parametrize(

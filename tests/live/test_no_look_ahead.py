@@ -21,7 +21,7 @@ from windecho.methods import config
 from windecho.methods.layout import Layout
 from windecho.pipeline.stages import serve
 
-SERVED = methods.served(list(methods.REGISTRY))
+SERVED = methods.by_priority(list(methods.REGISTRY))
 SCORED = [*SERVED, "weather-model"]
 HOUR, MINUTE = np.timedelta64(1, "h"), np.timedelta64(1, "m")
 HOURS, SITES, DELAY = 1200, 10, 4

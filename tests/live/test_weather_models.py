@@ -106,7 +106,7 @@ def prepare(folder, second=ENS, delay=7):
     trend.run(path["wind"], path["trend"], settings["trend"], None, 3)
     nwp.run(path["wind"], path["weather"], settings["weather_model"])
     features.run(**path, gains=str(folder / "gains.csv"), leads=3, delay_hours=[2, delay], seed=0)
-    return Inputs.load(path["scene"], path["weather"]).guide
+    return Inputs.load(path["scene"], path["weather"]).nwp
 
 
 def test_each_model_keeps_its_own_runs_steps_and_delay(tmp_path):
@@ -181,7 +181,7 @@ def test_a_live_forecast_has_the_variables_of_its_study(model, tmp_path, given, 
 def test_a_missing_model_stops_no_forecast(model, tmp_path):
     assert live(model, tmp_path, {0: None, 1: None})[0] is None
     both = model.forecast(MEASURED, weather_model={"gfs": GFS, ODD_NAME: ENS})
-    assert "eather model" not in both.warnings
+    assert "gfs" not in both.warnings and ODD_NAME not in both.warnings
     first = model.forecast(MEASURED, weather_model=GFS)
     second = model.forecast(MEASURED, weather_model={"gfs": None, ODD_NAME: ENS})
     assert "Weather model gfs: No runs" in second.warnings and ODD_NAME in first.warnings

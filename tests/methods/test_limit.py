@@ -72,7 +72,7 @@ def test_at_the_papers_size_there_is_room_for_eof_esn_beside_s_esn_plus():
     estimates = Estimates(Size(53_333, 3173, 35_040, 17_520, 17_520), settings)
     offered = {
         (p.method, p.members, p.components): p.megabytes
-        for p in methods.get("blend").parts_offered(estimates)
+        for p in methods.get("blend").candidate_parts(estimates)
     }
     assert sum(offered[name, 25, 0] for name in ENSEMBLES) < estimates.room_mb
     assert max(offered.values()) <= estimates.room_mb and estimates.fewer_members("eof-esn")

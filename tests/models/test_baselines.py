@@ -109,7 +109,7 @@ class DenseFrk:
         self.points = np.random.default_rng(0).random((130, 2)) * [3, 3]
         self.grids = frk.nested_grids(Domain(self.points), 2)
         self.basis, resolutions = frk.spatial_basis(self.points, self.grids)
-        self.model = frk.Model(resolutions, 0.3, 3, 1.875)
+        self.model = frk.FrkModel(resolutions, 0.3, 3, 1.875)
 
     def covariance(self, model, steps):
         centres = np.arange(-3.0, steps + 3)
@@ -142,7 +142,7 @@ def test_frk_forecasts_equal_dense_kriging():
 
 def test_em_raises_the_dense_likelihood_and_finds_the_noise():
     dense = DenseFrk()
-    truth = frk.Model(dense.model.resolutions, 0.1, 3, 1.875)
+    truth = frk.FrkModel(dense.model.resolutions, 0.1, 3, 1.875)
     samples = np.random.default_rng(1).multivariate_normal(
         np.zeros(390), dense.covariance(truth, 3), 300
     )

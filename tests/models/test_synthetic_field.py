@@ -74,8 +74,8 @@ def test_the_native_engine_recovers_the_field_and_kriges_better_than_a_stationar
     points = np.vstack([patch(*centre) for centre in centres])
     true = synthetic_archive.published_mixture(points)
     drawn = synthetic_archive.Field(true, points, 0)
-    pieces = zip(np.split(points, 2), np.split(drawn.draw(300, 52).astype(float), 2), strict=True)
-    problems = [local.Problem(*piece) for piece in pieces]
+    segments = zip(np.split(points, 2), np.split(drawn.draw(300, 52).astype(float), 2), strict=True)
+    problems = [local.Problem(*segment) for segment in segments]
     fitted = np.array([native.fit(problem).parameters for problem in problems])
     misses = field.misses(fitted, true.at(centres))
     assert misses.pop("angle_miss_degrees") < 5 and max(misses.values()) < 0.15

@@ -69,7 +69,7 @@ def test_the_cost_follows_the_config(archive):
     (whole, disk), (half, _) = cost(), cost(esn={"members": 50})
     members = "the members of s-esn"
     assert whole[members] == pytest.approx(2 * half[members], rel=0.01)
-    assert "fitting the field" not in whole and "the search for s-esn" not in whole
+    assert len(cost(spatial={"mixture": None})[0]) == len(whole) + 1  # the field is given
     # A point forecast and six quantiles, at three leads for a year at every site.
     exported = 4 * 7 * 3 * 8760 * 53_333
     assert cost(output={"forecasts": ["var"]})[1] - disk == pytest.approx(exported)

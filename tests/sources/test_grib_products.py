@@ -120,7 +120,7 @@ def test_naming_the_variable_does_not_let_its_spread_in(tmp_path):
     paths = files(tmp_path, [member(0, 1), SPREAD])
     wind, record = read(paths[::-1], variables={"speed": "si10"}, covariates=["si10"])
     assert (wind["speed"] == 7).all() and (wind["covariate_0"] == 7).all()
-    assert {part.piece.member for part in record.parts} == {0}
+    assert {part.segment.member for part in record.placements} == {0}
 
 
 def test_speed_and_components_are_of_one_product(tmp_path):

@@ -51,9 +51,9 @@ LAMBERT = pyproj.CRS("+proj=lcc +lat_0=40 +lon_0=-97 +lat_1=40 +lat_2=40 +R=6371
     ],
 )
 def test_a_variable_is_what_its_file_says(said, quantity, height, objected):
-    offer = interpret(*said)
-    assert (offer.quantity, bool(offer.objection)) == (quantity, objected)
-    assert offer.height == pytest.approx(height)
+    candidate = interpret(*said)
+    assert (candidate.quantity, bool(candidate.objection)) == (quantity, objected)
+    assert candidate.height == pytest.approx(height)
 
 
 def on(name, values, **attributes):

@@ -108,7 +108,7 @@ def test_a_doubtful_time_column_is_named(tmp_path):
     both = table(ServerTime=LATER, SensorTime=TIMES, speed=SPEED)
     assert "and not SensorTime" in through(tmp_path, both).notes
     named = through(tmp_path, both, variables={"time": "SensorTime"})
-    assert named.time[0] == TIMES[0] and "was taken" not in named.attrs.get("notes", "")
+    assert named.time[0] == TIMES[0] and "ServerTime" not in named.attrs.get("notes", "")
 
 
 def market(zone, day, minutes):
@@ -197,7 +197,7 @@ def test_a_live_feed_does_not_take_the_last_hour_for_the_whole_day(tmp_path):
     table(Date=TIMES.date, Ora=TIMES.hour + 1, speed=SPEED).to_csv(tmp_path / "a.csv", index=False)
     found = long_csv.describe(str(tmp_path / "a.csv"), {})
     with pytest.raises(InputError, match="differ in Ora"):
-        found.load({"speed": found.offers[0]}, Notes(), True)
+        found.load({"speed": found.candidates[0]}, Notes(), True)
 
 
 def test_daily_means_beside_an_averaging_period_stay_daily(tmp_path):

@@ -256,7 +256,7 @@ def test_a_date_is_read_rightly_or_asked_about(first, days, data):
     try:
         found = values.stamps(written)[0]
     except values.BadValueError as asked:
-        assert days < 3 and "date_order" in asked.mend
+        assert days < 3 and "date_order" in asked.remedy
         found = values.stamps(written, order="".join(filter(str.isalpha, form)).lower())[0]
     np.testing.assert_array_equal(found, times)
 

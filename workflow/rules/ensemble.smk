@@ -21,7 +21,7 @@ rule members:
         stage=plan.stage("esn.ensemble:run_members"),
         members=lambda w: plan.members(w.method),
         batches=lambda w: plan.batches("members", w.method),
-        parts=lambda w: plan.parts(w.method),
+        additions=lambda w: plan.additions(w.method),
         leads=settings["leads"],
         seed=settings["seed"],
         refit=settings["model"]["refit"],

@@ -105,7 +105,7 @@ rule blend:
     params:
         stage=plan.stage("own_methods.blend", *plan.code("blend")),
         candidates=methods.get("blend").parts(settings),
-        parts=lambda _: list(map(asdict, methods.get("blend").parts_offered(plan.estimates()))),
+        parts=lambda _: list(map(asdict, methods.get("blend").candidate_parts(plan.estimates()))),
         room_mb=lambda _: plan.estimates().room_mb,
         options=plan.method_options("blend"),
     script:

@@ -18,11 +18,11 @@ rule trials:
     params:
         stage=plan.stage("esn.search:run_trials"),
         grid=lambda w: plan.grid(w.method),
-        parts=lambda w: plan.parts(w.method),
+        additions=lambda w: plan.additions(w.method),
         settings=settings["search"],
         batches=lambda w: plan.trial_batches(w.method, int(w.round)),
         seed=settings["seed"],
-        leads=lambda w: settings["leads"] if plan.parts(w.method) else 1,
+        leads=lambda w: settings["leads"] if plan.additions(w.method) else 1,
         code=digests.of_code("windecho.models.esn.network"),
     script:
         "../scripts/run_stage.py"
@@ -54,7 +54,7 @@ rule winner:
     params:
         stage=plan.stage("esn.search:choose"),
         grid=lambda w: plan.grid(w.method),
-        parts=lambda w: plan.parts(w.method),
+        additions=lambda w: plan.additions(w.method),
         budget=settings["search"]["budget"],
         seed=settings["seed"],
     script:

@@ -1,7 +1,8 @@
 """Import paths and names of earlier releases, and code that serves only their file formats.
 
 Nothing imports this package. Python asks it for a `windecho` module that it cannot find, and a
-model of format 1 loads `format_1` by name. `old_paths.MOVED` is the table of what went where.
+model loads `formats` by name. `old_paths.MOVED` says where modules went, and `renamed.toml` what
+names became.
 """
 
 import sys

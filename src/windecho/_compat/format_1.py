@@ -1,6 +1,7 @@
-"""Models of format 1: how S-ESN-plus was corrected then, and what such a model lacks."""
+"""Models of format 1: how S-ESN-plus was corrected then."""
 
 from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from windecho.core.arrays import Array, blocks, cut
 from windecho.core.disk.files import open_netcdf, read_netcdf
 from windecho.core.gaps import fill
 from windecho.core.timeline import Split
+from windecho.extensions.s_esn_plus import forecasts
 from windecho.extensions.s_esn_plus.correction import (
     LONG_MEMORY,
     SHORT_MEMORY,
@@ -18,18 +20,13 @@ from windecho.extensions.s_esn_plus.correction import (
     _trailing_mean,
     correction_features,
 )
-from windecho.extensions.s_esn_plus.forecasts import Corrected
-from windecho.live.climatology import SPELL, Climatology
+from windecho.features.observations import LatestObservations
+from windecho.methods.own.s_esn_plus import SEsnPlus
 from windecho.models.forecast import Block, Forecast, Forecaster
 from windecho.models.series import read_weights
-from windecho.models.trend import Trend
 
 SMALLEST_SPREAD = 0.2
-
-
 SITES_IN_CACHE = 4
-
-
 # The arrays of a `Refinement`, as a model of format 1 stores them.
 REFINEMENT = {
     "correction": ("site", "lead", "correction_feature"),
@@ -44,12 +41,12 @@ def spread_features(recent: Recent, point: Array) -> Array:
     `point` is (site, lead, origin). Recent errors are those of persistence, which need no earlier
     forecast.
     """
-    changes = np.abs(np.diff(recent.own, axis=1, prepend=recent.own[:, :1]))
+    changes = np.abs(np.diff(recent.residuals, axis=1, prepend=recent.residuals[:, :1]))
     memories = (2, SHORT_MEMORY, LONG_MEMORY)
     rows = [_trailing_mean(changes, recent.origins, length) for length in memories]
     root_speed = np.maximum(recent.level + point[:, 0], 0)
     rows += [root_speed, 1 / (1 + root_speed), np.abs(point[:, -1] - point[:, 0])]
-    rows += [np.abs(point[:, 0] - recent.own[:, cut(recent.origins)])]
+    rows += [np.abs(point[:, 0] - recent.residuals[:, cut(recent.origins)])]
     return _stack([*rows, np.ones(1), *recent.clock])
 
 
@@ -162,7 +159,14 @@ class Refiner:
 forecaster = Refiner
 
 
-def live_forecaster(model: xr.Dataset, corrected: Corrected) -> Forecaster:
+class FirstPlus(SEsnPlus):
+    """S-ESN-plus as format 1 stores it, with a correction and a spread of its own."""
+
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
+        return live_forecaster(stored, forecasts.live_forecaster(stored, latest))
+
+
+def live_forecaster(model: xr.Dataset, corrected: forecasts.Corrected) -> Forecaster:
     """A stored S-ESN-plus's forecasts, from the kriged ones that `corrected` gives."""
 
     def forecast(block: Block) -> Forecast:
@@ -172,10 +176,6 @@ def live_forecaster(model: xr.Dataset, corrected: Corrected) -> Forecaster:
     return forecast
 
 
-def climatology(model: xr.Dataset) -> Climatology:
-    """The sites' usual values as the trend suggests them, since the model stores no others."""
-    trend = Trend.from_dataset(model)
-    middle, scale = trend.coefficients[:, 0], trend.scale
-    calm, windy, highest = (np.maximum(middle + k * scale, 0) ** 2 for k in (-2.5, 2.5, 4.5))
-    longest_run = np.full(len(scale), SPELL)
-    return Climatology(middle**2 + scale**2, highest, highest / 2, longest_run, calm, windy)
+def refiner(method: SEsnPlus, **arguments: Any) -> Forecaster:
+    """`SEsnPlus.forecaster` for the files and options of the first release."""
+    return Refiner(**arguments)

@@ -1,12 +1,17 @@
-"""Methods that classes had in earlier releases. Importing an old path gives them back."""
+"""Functions and methods of earlier releases, which the two tables of old names point to."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import xarray as xr
+
+    from windecho.core.errors import Notes
+    from windecho.features.observations import LatestObservations
+    from windecho.live.stored import StoredModel
     from windecho.methods.estimates import Estimates
     from windecho.methods.resources import JobResources
     from windecho.sources.common.variables import Variables
@@ -28,3 +33,33 @@ def wind_variables(self: Variables) -> tuple[dict[str, str], float | None]:
     options = complete(self._options)
     choice = choose([describe(self._dataset, self._path, options)], options)
     return {role: taken.name for role, taken in choice.taken[0].items()}, choice.upper_height
+
+
+def of_dataset(model: StoredModel, name: str) -> Any:
+    """`StoredModel.__getattr__`, for code that holds one where it once had the model's dataset."""
+    if name == "dataset" or name.startswith("_"):
+        raise AttributeError(name)
+    return getattr(model.dataset, name)
+
+
+def _typed(model: xr.Dataset) -> StoredModel:
+    from windecho.live.stored import StoredModel
+
+    return StoredModel.from_dataset(model)
+
+
+def climatology_of(model: xr.Dataset) -> Any:
+    return _typed(model).target.climatology
+
+
+def stored_nwp_net(model: xr.Dataset) -> Any:
+    return _typed(model).fallback.network
+
+
+def tell(model: xr.Dataset, present: LatestObservations, notes: Notes) -> None:
+    """`live.weather.tell`: warn of the runs, for an issue at the last time of `present`."""
+    from windecho.live import nwp_feed, timing
+
+    if present.inputs and (nwp := present.inputs.nwp):
+        when = timing.Timing.of(stored := _typed(model), None, present.times[-1], 0)
+        nwp_feed.warn_of_runs(stored, nwp, when, notes)

@@ -105,11 +105,11 @@ def fit(
     # Late, so that loading a model does not import the workflow's machinery.
     from windecho.api import workflow
     from windecho.api.progress import display_for
-    from windecho.api.study import NAME, Study
+    from windecho.api.study import NAME, FitConfig
     from windecho.cli.terminal.screen import duration
 
     with TemporaryDirectory(prefix="windecho-") as scratch:
-        study = Study(observations, method, sites, settings, scratch)
+        study = FitConfig(observations, method, sites, settings, scratch)
         display, began, outcome = display_for(progress), time.monotonic(), "Stopped after"
         try:
             with study.files.plain_messages():

@@ -12,6 +12,7 @@ from windecho.core.errors import InputError
 from windecho.live.frames import files as frames
 from windecho.live.frames.long_form import LongFrame
 from windecho.live.model import as_files
+from windecho.live.stored import FITTED_ZONE, PLACEHOLDERS
 from windecho.methods import config
 from windecho.sources.common import site_table
 from windecho.sources.common.options import complete
@@ -65,7 +66,7 @@ def _lacks_places(sites: Any) -> bool:
     )
 
 
-class Study:
+class FitConfig:
     """`fit`'s arguments as the config `given`, whose temporary files go to the folder `scratch`.
 
     `attributes` are for the model: what it should remember of the frames.
@@ -87,8 +88,8 @@ class Study:
                 given |= config.tidy({"weather_model": self._weather_sections(runs)}, SOURCE)
         self.given = config.with_absolute_paths(given | {"name": NAME})
         if config.resolve(self.given, SOURCE)["model"]["method"] is None:
-            mend = f"Add one of {', '.join(methods.served(list(methods.REGISTRY)))}"
-            raise InputError(SOURCE, "none of `methods` can be saved as a model", mend)
+            remedy = f"Add one of {', '.join(methods.by_priority(list(methods.REGISTRY)))}"
+            raise InputError(SOURCE, "none of `methods` can be saved as a model", remedy)
 
     def _with_small_tables(self, settings: config.Settings, sites: Any) -> config.Settings:
         """`settings` with `sites`, and with a file for each frame that stands for a CSV."""
@@ -97,16 +98,18 @@ class Study:
                 raise InputError(SOURCE, "both `sites` and input.sites are given", "Keep one")
             settings["input"] = {**(settings.get("input") or {}), "sites": sites}
         for section, key in {*config.FILE_KEYS, ("input", "availability")}:
-            own = settings.get(section)
-            if isinstance(own, Mapping) and isinstance(table := own.get(key), pd.DataFrame):
+            settings_here = settings.get(section)
+            if isinstance(settings_here, Mapping) and isinstance(
+                table := settings_here.get(key), pd.DataFrame
+            ):
                 if key == "sites" and _lacks_places(table):
                     table = table.assign(**self._places_for(len(table)))
-                settings[section] = {**own, key: self.files.listing(table, key)}
+                settings[section] = {**settings_here, key: self.files.listing(table, key)}
         return settings
 
     def _places_for(self, count: int) -> dict[str, Any]:
         """The columns of placeholder places for `count` sites, which the model will remember."""
-        self.attributes[frames.PLACEHOLDERS] = 1
+        self.attributes[PLACEHOLDERS] = 1
         self.files.notes.append(WITHOUT_PLACES)
         return _placeholders(count)
 
@@ -122,39 +125,39 @@ class Study:
             )
             self._sites = self._sites or sorted({name for long in read for name in long.labels})
             if zone := next((long.zone for long in read if long.zone), None):
-                self.attributes[frames.FITTED_ZONE] = str(zone)
+                self.attributes[FITTED_ZONE] = str(zone)
         only_frames = bool(read) and len(read) == len(observations)
         unplaced = only_frames and not any(long.places for long in read)
-        if self.attributes.get(frames.PLACEHOLDERS) and not unplaced:
+        if self.attributes.get(PLACEHOLDERS) and not unplaced:
             cause = "it has no columns latitude and longitude"
             raise InputError("the frame of sites", cause, "Add them: it overrides other places")
         changes: config.Settings = {"input": {"files": as_files(observations, self._scratch)}}
         if unplaced and not options["sites"]:
             sites = pd.DataFrame({"name": self._sites} | self._places_for(len(self._sites)))
             changes["input"]["sites"] = self.files.listing(sites, "placeholders")
-        if self.attributes.get(frames.PLACEHOLDERS):
+        if self.attributes.get(PLACEHOLDERS):
             _refuse_what_needs_places(given)
             changes["knots"] = {"spacing": 0}
         return config.merge(given, changes)
 
-    def _weather_section(self, own: Any, name: str) -> config.Settings:
-        own = own if isinstance(own, dict) else {"files": own}
-        runs, placed = own.get("files"), not self.attributes.get(frames.PLACEHOLDERS)
+    def _weather_section(self, given: Any, name: str) -> config.Settings:
+        given = given if isinstance(given, dict) else {"files": given}
+        runs, placed = given.get("files"), not self.attributes.get(PLACEHOLDERS)
         frames.check_kind(runs, "weather_model")
         if not placed:
             frames.check_runs_without_places(runs)
         if frames.has_frames(runs):
-            rest = config.checked({"weather_model": own | {"files": []}}, SOURCE)["weather_model"]
+            rest = config.checked({"weather_model": given | {"files": []}}, SOURCE)["weather_model"]
             options = complete(rest | {"section": "weather_model"})
             runs, read = self.files.readings(runs, frames.RUNS, options, self._sites, placed)
-            self.files.warn_of_naive_times(read, options, self.attributes.get(frames.FITTED_ZONE))
-        return own | {"files": as_files(runs, self._scratch, name)}
+            self.files.warn_of_naive_times(read, options, self.attributes.get(FITTED_ZONE))
+        return given | {"files": as_files(runs, self._scratch, name)}
 
     def _weather_sections(self, given: Any) -> config.Settings | list[config.Settings]:
         """`weather_model` as a config has it.
 
         `given` is a section, a list of sections, or just the files of one weather model.
         """
-        if isinstance(given, list | tuple) and any(isinstance(own, dict) for own in given):
-            return [self._weather_section(own, f"runs{n}") for n, own in enumerate(given, 1)]
+        if isinstance(given, list | tuple) and any(isinstance(item, dict) for item in given):
+            return [self._weather_section(item, f"runs{n}") for n, item in enumerate(given, 1)]
         return self._weather_section(given, "runs")

@@ -94,12 +94,12 @@ def main(arguments: argparse.Namespace) -> None:
     if not arguments.bid and (arguments.unit or arguments.time_zone):
         raise InputError("--unit and --time-zone", "they are those of a bid", "Add --bid")
     model = Model.load(arguments.model)
-    names = [own["name"] for own in nwp_feed.sections(model.dataset) if own.get("name")]
+    names = [section["name"] for section in nwp_feed.sections(model._stored) if section.get("name")]
     by_name = _by_name(arguments.weather_model, names)
     inputs = [
         arguments.model,
         *arguments.files,
-        *(text for own in by_name.values() for text in own),
+        *(text for patterns in by_name.values() for text in patterns),
     ]
     inputs += filter(None, [arguments.availability, arguments.new_farms])
     _protect(inputs, output)
@@ -123,7 +123,7 @@ def main(arguments: argparse.Namespace) -> None:
     )
     _protect(inputs, output := named_for(output, forecast))
     if arguments.bid:
-        step = int(model.dataset.attrs["step_seconds"])
+        step = model._stored.timing.step
         write_csv(Bid(arguments.unit, arguments.time_zone).table(forecast, step), output)
     else:
         write_forecast(forecast, output)

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import yaml
 
+from windecho.core.disk.syntax import outline
 from windecho.core.errors import InputError
 from windecho.core.locations import DATA, PACKAGE
-from windecho.core.syntax import outline
 
 # Files that a module reads as if they were code.
 COMPANIONS = {

@@ -8,17 +8,18 @@ ERROR_MARK = "windecho error: "
 
 
 class InputError(ValueError):
-    """A problem with the user's data or config, shown as "source: cause. mend."
+    """InputError(source, cause, remedy)
 
-    `source` is the file or config key, `cause` says what is wrong, and `mend` what to do about it.
+    A problem with the user's data or config, shown as "source: cause. remedy." `source` is the file
+    or config key, `cause` says what is wrong, and `remedy` what to do about it.
     """
 
-    def __init__(self, source: object, cause: str, mend: str) -> None:
-        super().__init__(f"{source}: {cause}. {mend}.")
-        self.source, self.cause, self.mend = str(source), cause, mend
+    def __init__(self, source: object, cause: str, remedy: str) -> None:
+        super().__init__(f"{source}: {cause}. {remedy}.")
+        self.source, self.cause, self.remedy = str(source), cause, remedy
 
     def __reduce__(self) -> tuple:
-        return type(self), (self.source, self.cause, self.mend), vars(self) | {"args": self.args}
+        return type(self), (self.source, self.cause, self.remedy), vars(self) | {"args": self.args}
 
 
 class OutputError(InputError, OSError):

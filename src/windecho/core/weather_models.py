@@ -21,7 +21,7 @@ def has_weather_model(settings: Mapping[str, Any]) -> bool:
     return bool(weather_models(settings))
 
 
-def part(index: int) -> str:
+def prefix_of(index: int) -> str:
     """What stands before the names of a model in weather.nc, for any but the first (index 0).
 
     It is a number, since the user's name for the model may not be a valid name in NetCDF.

@@ -9,6 +9,7 @@ from windecho.core.schedule import Schedule
 from windecho.core.timeline import Deliveries, Split
 from windecho.models.calibration import calibrate, column_quantiles, interval_quantiles
 from windecho.models.forecast import ROUNDING, Block, Forecast
+from windecho.models.quantiles import pinball
 
 CLIMATOLOGY = "climatology"
 PREFIX = "delivery_"  # of the variables of `delivery_sums`, which add up over blocks of sites
@@ -52,9 +53,9 @@ def climatology(block: Block, hours: Array, probabilities: Array) -> Array:
 
     found = np.repeat(summary(values)[:, None], 24, axis=1)
     for hour in range(24):
-        own = values[hours[rows] == hour]
-        if (enough := np.isfinite(own).sum(axis=0) >= FEWEST_VALUES).any():
-            found[:, hour, enough] = summary(own[:, enough])
+        at_hour = values[hours[rows] == hour]
+        if (enough := np.isfinite(at_hour).sum(axis=0) >= FEWEST_VALUES).any():
+            found[:, hour, enough] = summary(at_hour[:, enough])
     return found
 
 
@@ -76,7 +77,7 @@ def _scores(lines: Array, observed: Array, capacity: Array | None) -> dict[str, 
     under, up_to = (percentiles < low).sum(axis=0), (percentiles <= high).sum(axis=0)
     scores = {
         "count": np.ones_like(point),
-        "pinball": (miss * (PERCENTILES[:, None, None] / 100 - (miss < 0))).mean(axis=0),
+        "pinball": pinball(miss.astype(float), PERCENTILES[:, None, None] / 100).mean(axis=0),
         "absolute_error": np.abs(observed - ends[middle]),
         "squared_error": np.square(observed - point),
         "covered": (ends[:middle] <= high) & (low <= ends[:middle:-1]),
@@ -135,9 +136,9 @@ def delivery_table(sums: dict[str, xr.Dataset], suffix: str) -> pd.DataFrame:
     that have a unit: `m_s`, or `share` for power.
     """
     tables = []
-    for method, own in _by_forecaster(sums).items():
-        hours = np.flatnonzero(own["count"].values)
-        means = own.isel(hour=hours) / own["count"][hours]
+    for method, totals in _by_forecaster(sums).items():
+        hours = np.flatnonzero(totals["count"].values)
+        means = totals.isel(hour=hours) / totals["count"][hours]
         columns = {
             "method": method,
             "hour": hours,
@@ -145,18 +146,18 @@ def delivery_table(sums: dict[str, xr.Dataset], suffix: str) -> pd.DataFrame:
             f"median_mae_{suffix}": means.absolute_error.values,
             f"rmse_{suffix}": np.sqrt(means.squared_error.values),
         }
-        for level in own.level.values:
+        for level in totals.level.values:
             columns[f"coverage_{100 * level:g}"] = means.covered.sel(level=level).values
-        tables.append(pd.DataFrame(columns | {"count": own["count"].values[hours].astype(int)}))
+        tables.append(pd.DataFrame(columns | {"count": totals["count"].values[hours].astype(int)}))
     return pd.concat(tables, ignore_index=True)
 
 
 def reliability_table(sums: dict[str, xr.Dataset]) -> pd.DataFrame:
     """The table reliability.csv: the share of observations below each forecast quantile."""
     tables = []
-    for method, own in _by_forecaster(sums).items():
-        count = int(own["count"].sum())
-        below = own.below.sum("hour").values / count
+    for method, totals in _by_forecaster(sums).items():
+        count = int(totals["count"].sum())
+        below = totals.below.sum("hour").values / count
         columns = {"method": method, "quantile": SHOWN / 100, "below": below, "count": count}
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)

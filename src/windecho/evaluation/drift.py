@@ -105,7 +105,7 @@ def growth(
     # Half of the level goes to all sites together, so that a large fleet does not dull that test.
     levels = FALSE_ALARMS / len(WINDOWS) / 2 / np.r_[1, [max(sites, 1)] * errors.shape[1]]
     found = []
-    for own, level in zip(series, levels, strict=True):
-        tests = [_test(own[:, :days], level) for days in WINDOWS]
+    for of_site, level in zip(series, levels, strict=True):
+        tests = [_test(of_site[:, :days], level) for days in WINDOWS]
         found.append(next((test for test in tests if test.verdict == "refit"), tests[0]))
     return found

@@ -8,6 +8,7 @@ from windecho.core.kernels import kernel
 from windecho.evaluation.delivery import PREFIX, delivery_sums
 from windecho.models.calibration import calibrate, interval_quantiles
 from windecho.models.forecast import ROUNDING, Block, Forecast
+from windecho.models.quantiles import pinball
 
 __all__ = ["combine", "score"]
 
@@ -80,11 +81,10 @@ def _issued_sums(
     def issued(which: int) -> Array:
         return np.clip(forecast.outcomes(lead - 1, origins, offsets[[which]])[0], lowest, highest)
 
-    def pinball(which: int, probability: float) -> Array:
-        miss = truth - issued(which)
-        return np.nansum(miss * (np.float32(probability) - (miss < 0)), axis=0, dtype=float)
-
-    losses = [pinball(*each) for each in enumerate([*probabilities, *MEMBERS])]
+    losses = [
+        np.nansum(pinball(truth - issued(which), probability), axis=0, dtype=float)
+        for which, probability in enumerate([*probabilities, *MEMBERS])
+    ]
     covered, at_least_zero = np.zeros((count // 2, len(block.sites))), np.maximum(measured, 0)
     for index in range(count // 2):
         low, high = (trend.speed(issued(which), mean) for which in (index, count - 1 - index))

@@ -153,9 +153,9 @@ def served_table(
     rows, steps = [], sums[served].sizes["time"]
     for lead in sums[served].lead.values:
         others = _errors(sums, lead)
-        own = others.pop(served)
+        of_model = others.pop(served)
         rows += [
-            (lead, served, method, *_compare(errors, own, lead, steps, step_hours))
+            (lead, served, method, *_compare(errors, of_model, lead, steps, step_hours))
             for method, errors in others.items()
         ]
     return pd.DataFrame(rows, columns=SERVED_COLUMNS)

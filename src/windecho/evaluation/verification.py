@@ -12,6 +12,7 @@ from scipy import sparse
 
 from windecho.core.arrays import Array
 from windecho.models.forecast import ROUNDING
+from windecho.models.quantiles import pinball
 
 UNIT_NAMES = {"m/s": "m_s", "kW": "kw", "1": "share"}  # as they end the names of columns
 REFERENCES = ("persistence", "climatology")
@@ -53,11 +54,10 @@ def coverage_column(level: float) -> str:
 
 
 def _pinball(observed: Array, quantiles: Array, probabilities: Array) -> Array:
-    """max(p (y − q), (p − 1)(y − q)) as (row, site), averaged over the quantiles that are there."""
+    """The pinball loss (row, site), averaged over the quantiles that are there."""
     total, count = np.zeros((2, *observed.shape))
     for probability, quantile in zip(probabilities.tolist(), quantiles, strict=True):
-        miss = observed - quantile
-        loss = np.maximum(probability * miss, (probability - 1) * miss)
+        loss = pinball(observed - quantile, probability)
         total += np.nan_to_num(loss)
         count += np.isfinite(loss)
     return total / count
@@ -69,7 +69,7 @@ def _terms(pairs: Pairs) -> Iterator[tuple[str, Array]]:
     scored = np.isfinite(absolute)
     # As in the backtest, a negative reading is zero for the intervals, and itself for the errors.
     measured = np.maximum(pairs.observed, 0)
-    pinball = _pinball(measured, pairs.quantiles, pairs.probabilities)
+    mean_loss = _pinball(measured, pairs.quantiles, pairs.probabilities)
     divisors: dict[str, Array | float] = {UNIT_NAMES[pairs.unit]: 1.0}
     if pairs.capacity is not None:
         divisors["share"] = pairs.capacity
@@ -78,7 +78,7 @@ def _terms(pairs: Pairs) -> Iterator[tuple[str, Array]]:
         yield f"mae_{name}", np.abs(pairs.point - pairs.observed) / divisor
         yield f"median_mae_{name}", absolute / divisor
         yield f"rmse_{name}", np.square(error / divisor, dtype=float)
-        yield f"pinball_{name}", pinball / divisor
+        yield f"pinball_{name}", mean_loss / divisor
         for score, values, power in (
             ("mae", pairs.backtest_mae, 1),
             ("rmse", pairs.backtest_rmse, 2),
@@ -92,7 +92,7 @@ def _terms(pairs: Pairs) -> Iterator[tuple[str, Array]]:
         if pairs.capacity is None:
             loss = _pinball(np.sqrt(measured), np.sqrt(pairs.quantiles), pairs.probabilities)
         else:
-            loss = pinball / pairs.capacity
+            loss = mean_loss / pairs.capacity
         yield "pinball_residual", loss / pairs.trend_scale
     for level, (lower, upper) in pairs.levels.items():
         low, high = pairs.quantiles[lower], pairs.quantiles[upper]

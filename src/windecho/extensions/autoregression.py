@@ -34,7 +34,7 @@ def features(residuals: Array) -> Array:
 
 
 def _sums(x: Array, observed: Array, targets: range, leads: int) -> tuple[Array, Array, Array]:
-    """For each site and lead: the features' Gram matrix, their products with the change, the count.
+    """Sum the normal equations at each site and lead: XᵀX, XᵀY and the number of rows.
 
     `x` are the `features`, and `observed` (site, time) has NaN in gaps. The sums are over the
     origins whose leads all fall in the rows `targets`.

@@ -1,4 +1,4 @@
-"""Which parts a blend takes, and the weights of their point forecasts, from validation errors.
+"""Choosing a blend's parts and the weights of their point forecasts, from validation errors.
 
 All of it works on `products`: the sums of products of the parts' errors.
 """
@@ -34,7 +34,7 @@ def weigh(products: Array, steps: int) -> Array:
 
 
 def lead_weights(products: Array, steps: int, base: int | None) -> tuple[Array, int | None]:
-    """One lead's weights (part), and the part that the blend gives way to, if any.
+    """Fit one lead's weights (part). Also return the part that beats the blend alone, if any.
 
     `products` are (fold, part, part). The validation period flatters the ESNs, which were tuned and
     corrected on it, so a short one moves the weights less from the part `base`, which was trained

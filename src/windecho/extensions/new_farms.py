@@ -1,8 +1,8 @@
-"""Forecasting a farm that has little or no record, from what the other farms taught.
+"""Forecasting a farm that has little or no record, by a model pooled over the other farms.
 
 Two networks like nwp-net's learn power as a share of capacity from the weather models alone, each
-on half of the farms and without anything that is a farm's own. Each one's errors at the other half
-are those to expect at a new farm, and so they calibrate the intervals.
+on half of the farms and without any input that identifies a farm. Each one's errors at the other
+half are those to expect at a new farm, and so they calibrate the intervals.
 """
 
 from dataclasses import dataclass, replace
@@ -26,11 +26,6 @@ WIND_FACTORS, HALF_BELIEVED_DAYS = np.exp(np.linspace(-0.4, 0.4, 9)), 3
 FEWEST_VALUES = 24
 
 
-def _pinball(misses: Array, probabilities: Array | float) -> Array:
-    """The loss of each of `misses`, which are observed minus forecast."""
-    return misses * (probabilities - (misses < 0))
-
-
 def _offsets(learnt: Array, observed: Array, probabilities: Array) -> Array:
     """The normal scores (probability) at which `learnt` (case, level) has the least pinball loss.
 
@@ -39,16 +34,17 @@ def _offsets(learnt: Array, observed: Array, probabilities: Array) -> Array:
     ones = np.ones((len(learnt), 1), np.float32)
     tried = quantiles.at_scores(learnt[:, None], ones, SCORES_TRIED[:, None])[..., 0]
     misses = observed - np.clip(tried, 0, 1)
-    over, under = np.maximum(misses, 0).mean(axis=1), np.maximum(-misses, 0).mean(axis=1)
+    # The loss is linear in the probability, so those at 1 and 0 give all others.
+    over, under = (quantiles.pinball(misses, end).mean(axis=1) for end in (1, 0))
     losses = np.outer(probabilities, over) + np.outer(1 - probabilities, under)
     return np.sort(SCORES_TRIED[losses.argmin(axis=1)])
 
 
 def _windier(weather: Weather, factor: float) -> Weather:
-    """`weather` with every wind multiplied by `factor`."""
+    """Multiply every wind of `weather` by `factor`."""
     models = [
-        replace(own, heights=[{k: factor * v for k, v in wind.items()} for wind in own.heights])
-        for own in weather.models
+        replace(nwp, heights=[{k: factor * v for k, v in wind.items()} for wind in nwp.heights])
+        for nwp in weather.models
     ]
     return replace(weather, models=models)
 
@@ -80,10 +76,10 @@ class PooledNet:
         times, shares = times[rows], shares[rows]
         origins, nets, cases = times - rng.choice(ahead, len(rows)) * SECOND, [], []
         few = slice(None, None, 1 + shares.size // CALIBRATING_ROWS)
-        for own, other in permutations([slice(0, None, 2), slice(1, None, 2)]):
+        for half, other in permutations([slice(0, None, 2), slice(1, None, 2)]):
             sizes = len(ahead), 1, WIDTH, PASSES, seed
             nets.append(
-                NwpNet.fit(weather, sites[own], origins, times, shares[:, own], True, *sizes)
+                NwpNet.fit(weather, sites[half], origins, times, shares[:, half], True, *sizes)
             )
             learnt, known = nets[-1](weather, sites[other], origins[few], times[few])
             known &= np.isfinite(observed := shares[few, other])
@@ -116,7 +112,7 @@ class PooledNet:
             return 1.0
         for factor in WIND_FACTORS:
             learnt = np.clip(self(weather, site, origins[seen], times[seen], factor)[0], 0, 1)
-            losses.append(_pinball(shares[seen, None] - learnt, quantiles.LEVELS).mean())
+            losses.append(quantiles.pinball(shares[seen, None] - learnt, quantiles.LEVELS).mean())
         # The least of a parabola through the best three.
         near = slice(best := int(np.clip(np.argmin(losses) - 1, 0, len(losses) - 3)), best + 3)
         tried = np.log(WIND_FACTORS[near])
@@ -132,6 +128,8 @@ class PooledNet:
 
     @classmethod
     def from_dataset(cls, model: xr.Dataset) -> "PooledNet | None":
-        if not (own := unnest(model, "pooled")):
+        if not (stored := unnest(model, "pooled")):
             return None
-        return cls([NwpNet.from_dataset(unnest(own, f"net{k}")) for k in (0, 1)], own.offset.values)
+        return cls(
+            [NwpNet.from_dataset(unnest(stored, f"net{k}")) for k in (0, 1)], stored.offset.values
+        )

@@ -88,12 +88,12 @@ def moved_ceilings(share: Array, usual: Array, step_seconds: int) -> Array:
     since the wind may have hidden it. It has fallen if the latest power keeps meeting a plateau.
     """
     factors = np.ones(share.shape)
-    for site, own in enumerate(share.T):
-        above = np.unique(own[own > GROWN])
+    for site, series in enumerate(share.T):
+        above = np.unique(series[series > GROWN])
         if len(above) >= 3 and above[-2] <= MOST_GROWTH:
             # The very highest may be a spike.
             factors[:, site] = above[-1] if above[-1] < 1.05 * above[-2] else above[-2]
         elif not len(above):
-            level, first = _plateau(own, usual[site], step_seconds)
+            level, first = _plateau(series, usual[site], step_seconds)
             factors[first:, site] = level
     return factors

@@ -14,24 +14,24 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Inputs:
-    """The regional features (`scene`) and, if the study has NWP, its bias correction (`guide`)."""
+    """The regional features and, if the study has NWP, its bias correction."""
 
-    scene: RegionalFeatures
-    guide: CorrectedNwp | None = None
+    regional: RegionalFeatures
+    nwp: CorrectedNwp | None = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def load(cls, scene: str, weather: str | None = None) -> "Inputs":
         """Load from the paths of scene.nc and, if there is NWP, weather.nc."""
         dataset = read_netcdf(scene)
-        guide = CorrectedNwp.from_dataset(dataset, open_netcdf(weather)) if weather else None
-        return cls(RegionalFeatures.from_dataset(dataset), guide)
+        nwp = CorrectedNwp.from_dataset(dataset, open_netcdf(weather)) if weather else None
+        return cls(RegionalFeatures.from_dataset(dataset), nwp)
 
     def ahead(self, block: Block) -> NwpWindow | None:
         """The bias-corrected NWP available at each of the block's origins, or None without NWP."""
-        if (guide := self.guide) is None:
+        if (nwp := self.nwp) is None:
             return None
-        return self.cached(block, "ahead", lambda: guide.ahead(block, block.split.origins))
+        return self.cached(block, "ahead", lambda: nwp.ahead(block, block.split.origins))
 
     def cached(self, block: Block, key: Hashable, compute: Callable[[], Value]) -> Value:
         """`compute()`, kept under `key` until another block comes: methods take a block in turn."""

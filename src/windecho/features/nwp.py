@@ -25,18 +25,18 @@ class NwpWindow:
     The offsets are the time steps from BEFORE before the origin to BEYOND past the last lead.
     """
 
-    guide: Array  # (site, offset, origin): the MOS forecast, on the scale of the residuals
+    mos: Array  # (site, offset, origin): the MOS forecast, on the scale of the residuals
     wind: list[Array]  # each the same shape: √speed in √(m/s), then the unit vector east and north
-    regional: Array  # (offset, origin): the mean of `guide` over all the study's sites
+    regional: Array  # (offset, origin): the mean of `mos` over all the study's sites
     age: Array  # (origin): hours since the newest run began, at most 48
     known: Array  # (site, lead, origin): whether some run reaches the lead
 
     @classmethod
-    def patched(cls, guide: Array, wind: list[Array], regional: Array, age: Array) -> "NwpWindow":
+    def patched(cls, mos: Array, wind: list[Array], regional: Array, age: Array) -> "NwpWindow":
         """From arrays with NaN where no run reaches. Those gaps are filled, and left in `known`."""
-        known = np.isfinite(guide[:, BEFORE + 1 : -BEYOND])
-        guide, regional, *wind = map(_fill_gaps, (guide, regional[None], *wind))
-        return cls(guide, wind, regional[0], np.nan_to_num(np.minimum(age, 48)), known)
+        known = np.isfinite(mos[:, BEFORE + 1 : -BEYOND])
+        mos, regional, *wind = map(_fill_gaps, (mos, regional[None], *wind))
+        return cls(mos, wind, regional[0], np.nan_to_num(np.minimum(age, 48)), known)
 
 
 def _fill_gaps(values: Array) -> Array:
@@ -127,25 +127,25 @@ class CorrectedNwp:
         return scaling, np.where(count[:, None] < FEWEST_STEPS, np.nan, solved).astype(np.float32)
 
     def at(self, block: Block, origins: range) -> tuple[Array, list[Array]]:
-        """`NwpWindow`'s `guide` and `wind` at these rows of the block; NaN beyond the runs."""
+        """`NwpWindow`'s `mos` and `wind` at these rows of the block; NaN beyond the runs."""
         times, trend = block.times[cut(origins)], block.trend
         wind = self._wind(block.sites, times, self.offsets)
-        guide = np.empty_like(wind[0])
+        mos = np.empty_like(wind[0])
         for index, offset in enumerate(self.offsets):
             valid = times + offset * SECOND
             terms = _regressors([w[:, index] for w in wind], self.scaling[block.sites], valid)
             weights = self.coefficients[block.sites].T[..., None]
             fitted = np.asarray(sum(map(np.multiply, weights, terms)))
-            guide[:, index] = (trend.bounded(fitted) - trend.mean(valid).T) / trend.scale[:, None]
-        return guide, wind
+            mos[:, index] = (trend.bounded(fitted) - trend.mean(valid).T) / trend.scale[:, None]
+        return mos, wind
 
     def with_regional(self, blocks: Iterable[Block], origins: range) -> "CorrectedNwp":
         """A copy with `regional` averaged over the sites of `blocks`; NaN before `origins`."""
         total, count = np.zeros((2, len(self.offsets), origins.stop), np.float32)
         for block in blocks:
-            guide = self.at(block, origins)[0]
-            total[:, cut(origins)] += np.nansum(guide, axis=0)
-            count[:, cut(origins)] += np.isfinite(guide).sum(axis=0)
+            mos = self.at(block, origins)[0]
+            total[:, cut(origins)] += np.nansum(mos, axis=0)
+            count[:, cut(origins)] += np.isfinite(mos).sum(axis=0)
         with np.errstate(invalid="ignore"):
             return replace(self, regional=total / count)
 

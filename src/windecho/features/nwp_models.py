@@ -10,7 +10,7 @@ import xarray as xr
 
 from windecho.core.arrays import Array, blocks, cut
 from windecho.core.disk.model_file import prefix, under
-from windecho.core.weather_models import part
+from windecho.core.weather_models import prefix_of
 from windecho.features.nwp import CorrectedNwp
 from windecho.features.nwp_runs import RunTimes
 
@@ -44,12 +44,12 @@ class NwpModel:
 def each_model(runs: xr.Dataset) -> list[xr.Dataset]:
     """The weather models in weather.nc, each under the names that the first has. None is loaded."""
     found = [runs]
-    while attributes := under(part(len(found)), runs.attrs):
-        start = prefix(part(len(found)))
-        names = {start + name: name for name in under(part(len(found)), runs.variables)}
-        own = runs.drop_vars(set(runs.variables) - {*names, "site"}).rename(names)
-        own.attrs = attributes
-        found.append(own)
+    while attributes := under(prefix_of(len(found)), runs.attrs):
+        start = prefix(prefix_of(len(found)))
+        names = {start + name: name for name in under(prefix_of(len(found)), runs.variables)}
+        single = runs.drop_vars(set(runs.variables) - {*names, "site"}).rename(names)
+        single.attrs = attributes
+        found.append(single)
     return found
 
 
@@ -87,7 +87,8 @@ def regional_means(speed: xr.DataArray) -> tuple[Array, Array]:
     days = np.unique((seconds - seconds[0]) // DAY, return_index=True)[1]
     length = np.fmax.reduceat(held, days, axis=1) - np.fmin.reduceat(held, days, axis=1)
     sums, steps = (
-        np.add.reduceat(own, days, axis=1) for own in (np.nan_to_num(by_step), 1 * (count > 0))
+        np.add.reduceat(summed, days, axis=1)
+        for summed in (np.nan_to_num(by_step), 1 * (count > 0))
     )
     return by_step, sums / np.where(length >= DAY / 2, steps, np.nan)
 
@@ -113,8 +114,8 @@ def as_fitted(nwp: CorrectedNwp, origins: Array) -> list[dict[str, Any]]:
     for runs, model in zip(each_model(nwp.runs), nwp_models(nwp), strict=True):
         arrays = [*(wind for height in model.heights for wind in height.values()), *model.further]
         variables = {
-            own.name: {key: np.asarray(value).item() for key, value in own.attrs.items()}
-            for own in arrays
+            array.name: {key: np.asarray(value).item() for key, value in array.attrs.items()}
+            for array in arrays
         }
         found.append(
             {

@@ -68,14 +68,15 @@ class Cells:
         nearest = np.where(distances > 1e-9, distances, np.inf).min(axis=1)
         return offsets / (np.median(nearest) if np.isfinite(nearest).all() else 1)
 
-    def weights(self, cells: Array, have: Array, width: float, own: bool = True) -> Array:
+    def weights(self, cells: Array, have: Array, width: float, with_centre: bool = True) -> Array:
         """Gaussian weights (cell, other cell) for the neighbourhood mean around each of `cells`.
 
         Only the cells marked in `have` get weight, and `width` is in units of the cells' spacing.
-        If `own` is false, a site that is alone in its cell is left out of its own neighbourhood.
+        If `with_centre` is false, a site that is alone in its cell is left out of its own
+        neighbourhood.
         """
         included = np.tile(have, (len(cells), 1))
-        if not own:
+        if not with_centre:
             included[np.arange(len(cells)), cells] &= ~self.alone[cells]
         squares = np.where(included, np.square(self._offsets[cells]).sum(axis=2), 1e12) / width**2
         weights = included * np.exp(
@@ -194,9 +195,9 @@ class RegionalFeatures:
         # Adjust for the regional anomaly, or a station that missed a season has a biased mean.
         usual += _mean(seen - usual[:, None] - _mean(seen - usual[:, None], 2)[..., None], 1)
         usual[np.isfinite(seen).mean(axis=1) < 0.1] = np.nan
-        own = np.nan_to_num(seen[0])
-        others = _of_others(own) * np.isfinite(seen[0])
-        follows = (own * others).sum(axis=0) / (np.square(others).sum(axis=0) + 1)
+        centre = np.nan_to_num(seen[0])
+        others = _of_others(centre) * np.isfinite(seen[0])
+        follows = (centre * others).sum(axis=0) / (np.square(others).sum(axis=0) + 1)
         return cls(cells, roles, values, usual, np.clip(follows, 0, 1.5), seasons)
 
     @property

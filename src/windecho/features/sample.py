@@ -11,7 +11,7 @@ from windecho.core.arrays import Array, spread_evenly
 from windecho.core.timeline import Split
 from windecho.features.nwp import CorrectedNwp
 from windecho.features.regional import RegionalFeatures
-from windecho.features.site_features import HISTORY, OWN, Features
+from windecho.features.site_features import HISTORY, SITE_PAST, Features
 from windecho.models.forecast import Block
 
 
@@ -23,7 +23,7 @@ class Sample:
     changes: Array  # (row, lead): the residual at the lead minus that at the origin; NaN in gaps
     sites: Array  # (row): indices in the study
     origins: Array  # (row): rows of the record
-    guided: Array  # (row, lead): whether NWP was available for the lead
+    has_nwp: Array  # (row, lead): whether NWP was available for the lead
     groups: Array  # (feature): the name of each one's group
 
     def within(self, *periods: range) -> Array:
@@ -34,8 +34,8 @@ class Sample:
 
 def draw(
     blocks: Iterable[Block],
-    scene: RegionalFeatures,
-    guide: CorrectedNwp | None,
+    regional: RegionalFeatures,
+    corrected: CorrectedNwp | None,
     leads: int,
     stop: int,
     share: float,
@@ -49,8 +49,8 @@ def draw(
     """
     origins, parts = range(HISTORY, stop - leads), []
     for block in blocks:
-        nwp = guide.ahead(block, origins) if guide else None
-        features = Features.gather(block, scene, origins, nwp)
+        nwp = corrected.ahead(block, origins) if corrected else None
+        features = Features.gather(block, regional, origins, nwp)
         features = extend(features, block, origins) if extend else features
         for index, site in enumerate(block.sites):
             observed = sliding_window_view(block.residuals[HISTORY:stop, index], leads + 1)
@@ -68,7 +68,7 @@ LEAST_GAIN = 0.003  # share of the MSE: a covariate that gains less is left out
 PENALTIES = (10.0, 300.0, 1e4)
 
 
-class Screen:
+class InputScreening:
     """Holds the normal equations of both periods, so that any set of groups is quick to try."""
 
     def __init__(self, sample: Sample, split: Split) -> None:
@@ -126,4 +126,4 @@ class Screen:
             for group in groups
         ]
         table = pd.concat(tables)
-        return table[table["input"] != OWN]
+        return table[table["input"] != SITE_PAST]

@@ -17,7 +17,12 @@ from windecho.models.forecast import Block
 from windecho.models.trend import harmonics
 
 HISTORY = 50
-OWN, NEIGHBOURS, DIRECTION, WEATHER = "own past", "other sites", "wind direction", "weather model"
+SITE_PAST, NEIGHBOURS, DIRECTION, WEATHER = (
+    "own past",
+    "other sites",
+    "wind direction",
+    "weather model",
+)
 
 
 def back(values: Array, lag: int = 0) -> Array:
@@ -54,12 +59,14 @@ def clock(block: Block, origins: range, seasons: bool) -> Array:
 class _Neighbourhood:
     """Means and gradients (cell, time) around the cells of a block, from series (time, cell)."""
 
-    def __init__(self, scene: RegionalFeatures, sites: Array, origins: range) -> None:
-        self.scene, self._rows = scene, slice(origins.start - HISTORY, origins.stop)
-        self.cells, self.of_site = np.unique(scene.cells.of_site[sites], return_inverse=True)
+    def __init__(self, regional: RegionalFeatures, sites: Array, origins: range) -> None:
+        self.regional, self._rows = regional, slice(origins.start - HISTORY, origins.stop)
+        self.cells, self.of_site = np.unique(regional.cells.of_site[sites], return_inverse=True)
 
-    def mean(self, series: Array, role: str, width: float, own: bool = True) -> Array:
-        weights = self.scene.cells.weights(self.cells, self.scene.have(role), width, own)
+    def mean(self, series: Array, role: str, width: float, with_centre: bool = True) -> Array:
+        weights = self.regional.cells.weights(
+            self.cells, self.regional.have(role), width, with_centre
+        )
         return weights @ series[self._rows].T
 
     def here(self, series: Array, role: str) -> Array:
@@ -67,7 +74,7 @@ class _Neighbourhood:
         return self.mean(series, role, 0.3)
 
     def slopes(self, series: Array, role: str, width: float) -> Array:
-        slopes = self.scene.cells.slopes(self.cells, self.scene.have(role), width)
+        slopes = self.regional.cells.slopes(self.cells, self.regional.have(role), width)
         return slopes @ series[self._rows].T
 
 
@@ -85,9 +92,9 @@ def _vector_features(region: _Neighbourhood) -> tuple[list[Array], Array]:
     The features are its components, changes, direction and turning and, with three cells or more,
     its neighbourhood mean, divergence, curl and advection.
     """
-    scene = region.scene
+    regional = region.regional
     components = [
-        scene.anomalies(role)[0] + np.nan_to_num(scene.usual[scene.roles.index(role)])
+        regional.anomalies(role)[0] + np.nan_to_num(regional.usual[regional.roles.index(role)])
         for role in VECTOR
     ]
     pairs = list(zip(components, VECTOR, strict=True))
@@ -95,7 +102,7 @@ def _vector_features(region: _Neighbourhood) -> tuple[list[Array], Array]:
     cos, sin = back(here) / (np.hypot(*back(here)) + 0.1)
     rows = [*back(here), *change(here), *change(here, 3), cos, sin, cos**2 - sin**2, cos * sin]
     rows += [cos * part[1] - sin * part[0] for part in (change(here), change(here, 3))]
-    if len(scene.cells) < 3:
+    if len(regional.cells) < 3:
         return rows, back(here)
     wide = np.array([region.mean(*pair, RINGS[1]) for pair in pairs])
     (u_x, u_y), (v_x, v_y) = (back(region.slopes(*pair, RINGS[1])) for pair in pairs)
@@ -106,8 +113,8 @@ def _vector_features(region: _Neighbourhood) -> tuple[list[Array], Array]:
 
 def _neighbour_features(region: _Neighbourhood, wind: Array | None) -> tuple[list[Array], Array]:
     """Features (cell, origin) of other sites' residuals, and the nearest's mean (cell, time)."""
-    residuals = region.scene.residuals
-    rings = [region.mean(residuals, RESIDUAL, width, own=False) for width in RINGS]
+    residuals = region.regional.residuals
+    rings = [region.mean(residuals, RESIDUAL, width, with_centre=False) for width in RINGS]
     rows = [row for ring in rings for row in (back(ring), change(ring), change(ring, 3))]
     rows += [trailing(rings[1], 24)]
     for width in (1.5 * RINGS[0], 1.5 * RINGS[1]):
@@ -119,10 +126,10 @@ def _neighbour_features(region: _Neighbourhood, wind: Array | None) -> tuple[lis
 
 def _covariate_features(region: _Neighbourhood, role: str, wind: Array | None) -> list[Array]:
     """Features (cell, origin) of one covariate: its anomaly, changes and gradients."""
-    level, step = region.scene.anomalies(role)
+    level, step = region.regional.anomalies(role)
     now, steps = region.here(level, role), region.here(step, role)
     rows = [back(now), back(steps), trailing(steps, 3), trailing(steps, 12)]
-    if region.scene.have(role).sum() >= 3:
+    if region.regional.have(role).sum() >= 3:
         rows += [back(now - region.mean(level, role, RINGS[1]))]
         rows += [back(region.mean(step, role, RINGS[1]))]
         rows += _gradient_components(back(region.slopes(level, role, RINGS[1])), wind)
@@ -130,51 +137,51 @@ def _covariate_features(region: _Neighbourhood, role: str, wind: Array | None) -
     return rows
 
 
-def _site_features(own: Array, block: Block, origins: range) -> list[Array]:
+def _site_features(residuals: Array, block: Block, origins: range) -> list[Array]:
     """Features (site, origin) of the trend, and of the sites' gap-filled residuals (site, time)."""
     means = block.mean[cut(origins)], block.trend.mean(block.after(origins, 1))
     level, next_level = (
         np.ascontiguousarray((m / block.trend.scale.astype("f4")).T) for m in means
     )
-    rows = [back(own), *(change(own, steps) for steps in (1, 2, 3))]
-    rows += [back(own) - trailing(own, length) for length in (6, 24, 48)]
-    sizes = np.abs(np.diff(own, axis=1, prepend=own[:, :1]))
-    return [*rows, trailing(sizes, 6), level, next_level - level, level + back(own)]
+    rows = [back(residuals), *(change(residuals, steps) for steps in (1, 2, 3))]
+    rows += [back(residuals) - trailing(residuals, length) for length in (6, 24, 48)]
+    sizes = np.abs(np.diff(residuals, axis=1, prepend=residuals[:, :1]))
+    return [*rows, trailing(sizes, 6), level, next_level - level, level + back(residuals)]
 
 
 def _nwp_features(nwp: NwpWindow, last: Array) -> list[Array]:
     """Features (site, origin) of the NWP. Its bias-corrected forecast is relative to `last`."""
-    few = spread_evenly(nwp.guide.shape[1] - 2, 4) + 1
-    rows = [*(nwp.guide - last[:, None]).swapaxes(0, 1)]
+    few = spread_evenly(nwp.mos.shape[1] - 2, 4) + 1
+    rows = [*(nwp.mos - last[:, None]).swapaxes(0, 1)]
     rows += [row for wind in nwp.wind for row in wind[:, few].swapaxes(0, 1)]
     return [*rows, *(np.broadcast_to(r, last.shape) for r in (*nwp.regional[few], nwp.age))]
 
 
 def feature_rows(
-    block: Block, scene: RegionalFeatures, origins: range, ahead: NwpWindow | None
+    block: Block, regional: RegionalFeatures, origins: range, ahead: NwpWindow | None
 ) -> tuple[dict[str, list[Array]], dict[str, list[Array]], Array]:
     """By group, the features (site, origin) and those (cell, origin); and each site's cell.
 
     The very first is the residual at the origin.
     """
-    region = _Neighbourhood(scene, block.sites, origins)
-    own = window(scene.bridged(block.residuals, block.sites), origins)
+    region = _Neighbourhood(regional, block.sites, origins)
+    residuals = window(regional.bridged(block.residuals, block.sites), origins)
     shape = (len(region.cells), len(origins))
     always = [
-        *clock(block, origins, scene.seasons),
-        *scene.cells.centres[region.cells].T[..., None],
+        *clock(block, origins, regional.seasons),
+        *regional.cells.centres[region.cells].T[..., None],
     ]
-    at_sites = {OWN: _site_features(own, block, origins)}
-    at_cells, wind = {OWN: [np.broadcast_to(row, shape) for row in always]}, None
-    if scene.has_vector:
+    at_sites = {SITE_PAST: _site_features(residuals, block, origins)}
+    at_cells, wind = {SITE_PAST: [np.broadcast_to(row, shape) for row in always]}, None
+    if regional.has_vector:
         at_cells[DIRECTION], wind = _vector_features(region)
-    if len(scene.cells) > 1:
+    if len(regional.cells) > 1:
         at_cells[NEIGHBOURS], near = _neighbour_features(region, wind)
-        departure = own - near[region.of_site]
+        departure = residuals - near[region.of_site]
         at_sites[NEIGHBOURS] = [trailing(departure, 6), trailing(departure, 48)]
-    at_cells |= {role: _covariate_features(region, role, wind) for role in scene.covariates}
+    at_cells |= {role: _covariate_features(region, role, wind) for role in regional.covariates}
     if ahead is not None:
-        at_sites[WEATHER] = _nwp_features(ahead, back(own))
+        at_sites[WEATHER] = _nwp_features(ahead, back(residuals))
     return at_sites, at_cells, region.of_site
 
 
@@ -190,22 +197,24 @@ class Features:
 
     @classmethod
     def gather(
-        cls, block: Block, scene: RegionalFeatures, origins: range, ahead: NwpWindow | None
+        cls, block: Block, regional: RegionalFeatures, origins: range, ahead: NwpWindow | None
     ) -> "Features":
-        """Compute them at `origins`, from the regional features `scene` and the NWP `ahead`."""
-        at_sites, at_cells, cell_of_site = feature_rows(block, scene, origins, ahead)
+        """Compute them at `origins`, from the regional features `regional` and the NWP `ahead`."""
+        at_sites, at_cells, cell_of_site = feature_rows(block, regional, origins, ahead)
         groups = [group for at in (at_sites, at_cells) for group, rows in at.items() for _ in rows]
         arrays = (np.array([*chain(*at.values())], np.float32) for at in (at_sites, at_cells))
-        return cls(next(arrays), next(arrays), np.array(groups), cell_of_site, at_sites[OWN][0])
+        return cls(
+            next(arrays), next(arrays), np.array(groups), cell_of_site, at_sites[SITE_PAST][0]
+        )
 
     def with_nwp(self, rows: Array) -> "Features":
         """A copy with more features (feature, site, origin) in the group of the weather model."""
-        own = len(self.at_sites)
-        groups = np.r_[self.groups[:own], [WEATHER] * len(rows), self.groups[own:]]
+        site_count = len(self.at_sites)
+        groups = np.r_[self.groups[:site_count], [WEATHER] * len(rows), self.groups[site_count:]]
         return replace(self, at_sites=np.concatenate([self.at_sites, rows]), groups=groups)
 
     def of(self, sites: slice, origins: slice | Array) -> Array:
         """The design matrix (row, feature): all the `origins` of each of the `sites` in turn."""
         shared = [self.at_cells[:, cell, origins] for cell in self.cell_of_site[sites]]
-        own = self.at_sites[:, sites][..., origins].reshape(len(self.at_sites), -1)
-        return np.vstack([own, np.hstack(shared)]).T
+        site_rows = self.at_sites[:, sites][..., origins].reshape(len(self.at_sites), -1)
+        return np.vstack([site_rows, np.hstack(shared)]).T

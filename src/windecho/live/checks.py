@@ -4,14 +4,12 @@ Values are (time, site), in m/s or in the unit of the measured power. `capacity`
 unit too, and is None for wind. `names` (site) are for the warnings.
 """
 
-import json
-
 import numpy as np
-import xarray as xr
 
 from windecho.core.arrays import Array
 from windecho.core.errors import Notes, listing
 from windecho.live.climatology import SPELL, Climatology
+from windecho.live.stored import StoredModel
 from windecho.sources.selection import quality
 from windecho.sources.selection.quality import MARGIN, SMALLEST_SPIKE
 
@@ -35,18 +33,20 @@ def _recent_mean(values: Array) -> Array:
     return np.where(count >= SPELL / 4, np.nansum(latest, axis=0) / np.maximum(count, 1), np.nan)
 
 
-def check_unit(values: Array, habits: Climatology, names: Array, unit: str, notes: Notes) -> None:
+def check_unit(
+    values: Array, climatology: Climatology, names: Array, unit: str, notes: Notes
+) -> None:
     """Warn if the feed's recent mean is outside the climatology's range, as in a wrong unit.
 
     The values are still used: a record storm looks the same, and must be forecast.
     """
     recent = _recent_mean(values)
-    seen = np.isfinite(recent + habits.windiest_spell)
+    seen = np.isfinite(recent + climatology.windiest_spell)
     if not seen.any():
         return
-    level, usual = recent[seen].mean(), habits.mean[seen].mean()
+    level, usual = recent[seen].mean(), climatology.mean[seen].mean()
     means = f"{level:.3g}, against the model's usual {usual:.3g} {unit}"
-    high = recent > habits.windiest_spell
+    high = recent > climatology.windiest_spell
     if high[seen].mean() > 0.5 and level > 1.6 * usual:
         likely = sorted(UNITS, key=lambda name: abs(np.log(level / usual / UNITS[name])))
         guess = f"{likely[0]} or {likely[1]}" if unit == "m/s" else "another unit"
@@ -54,12 +54,13 @@ def check_unit(values: Array, habits: Climatology, names: Array, unit: str, note
             f"The feed's mean is {means}, and above any spell in its record. If it is in {guess}, "
             "this forecast is wrong: state the unit in the file or in input.units."
         )
-    elif unit == "m/s" and level < 0.5 * habits.calmest_spell[seen].mean():
+    elif unit == "m/s" and level < 0.5 * climatology.calmest_spell[seen].mean():
         notes.add(
             f"The feed's mean is {means}, and far below any spell in its record. Check its unit."
         )
     elif (
-        odd := high & (recent / habits.mean > 1.8 * np.median((recent / habits.mean)[seen]))
+        odd := high
+        & (recent / climatology.mean > 1.8 * np.median((recent / climatology.mean)[seen]))
     ).any():
         notes.add(
             f"Far higher than the other sites, and than any spell in the model's record: "
@@ -68,7 +69,7 @@ def check_unit(values: Array, habits: Climatology, names: Array, unit: str, note
 
 
 def strange(
-    values: dict[str, Array], model: xr.Dataset, units: dict[str, str], notes: Notes
+    values: dict[str, Array], model: StoredModel, units: dict[str, str], notes: Notes
 ) -> list[str]:
     """The covariates, by role, that seem to be in another unit than the model's.
 
@@ -76,7 +77,7 @@ def strange(
     range. `values` and `units` are the feed's, by role. Each one found gets a warning.
     """
     found = []
-    for role, known in json.loads(model.attrs.get("covariates", "{}")).items():
+    for role, known in model.target.covariates.items():
         finite = values[role][np.isfinite(values[role])] if role in values else np.empty(0)
         middle, half = (known["low"] + known["high"]) / 2, (known["high"] - known["low"]) / 2
         if len(finite) and abs((level := np.median(finite)) - middle) > 3 * half:
@@ -92,7 +93,7 @@ def strange(
 def suspect(
     values: Array,
     times: Array,
-    habits: Climatology,
+    climatology: Climatology,
     capacity: Array | None,
     names: Array,
     notes: Notes,
@@ -104,11 +105,11 @@ def suspect(
     """
     step = int(np.diff(times[:2]).astype("m8[s]").astype(int).sum()) or 3600
     if capacity is None:
-        spikes = quality.spikes(values, habits.largest_jump)
+        spikes = quality.spikes(values, climatology.largest_jump)
     else:
         spikes = quality.out_of_range(values, capacity, LIVE_RANGE)
     # One step beyond the longest run in the model's record, with a margin.
-    hours = (np.floor(MARGIN * habits.longest_run) + 1) * step / 3600
+    hours = (np.floor(MARGIN * climatology.longest_run) + 1) * step / 3600
     hours = np.clip(hours, SHORTEST_STUCK_HOURS, quality.STUCK_HOURS)
     frozen = quality.stuck(values, step, hours, capacity, hours)
     recent = (times > times[-1] - RECENT)[:, None]
@@ -120,7 +121,7 @@ def suspect(
     kept = recent & ~spikes & ~frozen
     if (
         capacity is None
-        and (beyond := (kept & (values > MARGIN * habits.highest)).any(axis=0)).any()
+        and (beyond := (kept & (values > MARGIN * climatology.highest)).any(axis=0)).any()
     ):
         notes.add(
             f"Beyond the range of the model's record, so less sure: {listing(names[beyond])}."

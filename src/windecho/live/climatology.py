@@ -1,7 +1,6 @@
 """Each site's climatology, stored with a model for the quality control of its live feed."""
 
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 import xarray as xr
@@ -49,8 +48,6 @@ class Climatology:
     windiest_spell: Array  # the highest such mean
 
     @classmethod
-    def of(cls, model: xr.Dataset) -> "Climatology":
-        """The climatology stored in the dataset of a model."""
-        if "habit_mean" in model:
-            return cls(*(model[f"habit_{name}"].values for name in NAMES))
-        return import_module("windecho._compat.format_1").climatology(model)
+    def from_dataset(cls, model: xr.Dataset) -> "Climatology":
+        """Restore what `fit_climatology` stored."""
+        return cls(*(model[f"habit_{name}"].values for name in NAMES))

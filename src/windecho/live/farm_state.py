@@ -1,44 +1,33 @@
-"""The farms as they are at an issue: what is planned, and what the feed shows.
+"""The state of the farms at an issue: planned outages and limits, and what the feed shows.
 
 The model forecasts what the whole farms could make. So the feed is first turned into that, and the
 forecast is turned back into what they will make.
 """
 
-import json
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from windecho.core.arrays import Array
 from windecho.core.disk.files import PathLike
 from windecho.core.errors import Notes, listing
 from windecho.core.timeline import duration
 from windecho.extensions import stoppages
-from windecho.live.climatology import Climatology
-from windecho.models.power.fleet import Fleet
+from windecho.live.stored import StoredModel
 from windecho.sources.availability import ALWAYS, Availability, Limits, read_availability
 
 
-def _farms(model: xr.Dataset) -> tuple[Array, Array]:
-    """The farms' names, and their capacities in kW or as shares."""
-    if "capacity" in model:
-        return model.site.values, model.capacity.values
-    return model.farm.values, Fleet.from_dataset(model).capacity
-
-
 def plan_of(
-    model: xr.Dataset, path: PathLike | None, options: dict, notes: Notes
+    model: StoredModel, path: PathLike | None, options: dict, notes: Notes
 ) -> Availability | None:
     """The periods in the availability file `path`, or else those that the model's study had."""
-    stored = Availability.from_dataset(model)
+    stored = model.farms.availability
     if path is None:
         return stored
-    (names, capacity), unit = _farms(model), model.attrs.get("unit", "m/s")
-    typed = model.attrs.get("capacity_unit") or json.loads(model.attrs["input"]).get("units")
-    typed = typed if "capacity" in model and isinstance(typed, str) else ""
-    in_shares = unit not in ("m/s", "kW")
-    plan = read_availability(path, names, capacity, typed, in_shares, options, notes)
+    names, capacity, target = model.farms.names, model.farms.fleet.capacity, model.target
+    typed = target.capacity_unit or target.reading.get("units")
+    typed = typed if model.target.is_power and isinstance(typed, str) else ""
+    plan = read_availability(path, names, capacity, typed, target.unit == "1", options, notes)
     if stored:
         lasting = np.setdiff1d(stored.farm[stored.end == ALWAYS[1]], plan.farm if plan else [])
         if len(lasting):
@@ -49,11 +38,11 @@ def plan_of(
     return plan
 
 
-def _planned(model: xr.Dataset, plan: Availability | None, times: Array) -> Limits:
-    capacity = _farms(model)[1]
+def _planned(model: StoredModel, plan: Availability | None, times: Array) -> Limits:
+    capacity = model.farms.fleet.capacity
     if plan is None:
         return Limits.none(len(times), len(capacity))
-    return plan.limits(times, int(model.attrs["step_seconds"]), np.arange(len(capacity)), capacity)
+    return plan.limits(times, model.timing.step, np.arange(len(capacity)), capacity)
 
 
 @dataclass(frozen=True)
@@ -66,7 +55,7 @@ class Noticed:
 
 
 def potential(
-    model: xr.Dataset,
+    model: StoredModel,
     plan: Availability | None,
     times: Array,
     values: dict[str, Array],
@@ -76,10 +65,10 @@ def potential(
 
     `values` are the feed's (time, site), by role. All that is noticed gets a warning.
     """
-    names, capacity, step = model.site.values, model.capacity.values, model.attrs["step_seconds"]
+    names, capacity, step = model.names, model.farms.fleet.capacity, model.timing.step
     planned = _planned(model, plan, times)
     power = planned.potential(values["power"])
-    usual = np.fmin(Climatology.of(model).highest / capacity, 1)
+    usual = np.fmin(model.target.climatology.highest / capacity, 1)
     ceilings = stoppages.moved_ceilings(power / capacity, usual, int(step))
     power = (power / ceilings).astype(power.dtype)
     stopped = stoppages.stopped_steps(power / capacity, values.get("speed"), int(step))
@@ -110,7 +99,7 @@ class FarmState:
     @classmethod
     def of(
         cls,
-        model: xr.Dataset,
+        model: StoredModel,
         plan: Availability | None,
         noticed: Noticed | None,
         times: Array,
@@ -122,7 +111,7 @@ class FarmState:
         limits = _planned(model, plan, times)
         chance = np.zeros(limits.scale.shape)
         if noticed:
-            old, step = slice(len(noticed.stopped)), model.attrs["step_seconds"]  # not new farms
+            old, step = slice(len(noticed.stopped)), model.timing.step  # not new farms
             limits.scale[:, old] *= noticed.ceiling
             chance[:, old] = stoppages.still_stopped(noticed.stopped, leads, step)
         return cls(limits, chance) if limits.limited.any() or chance.any() else None
@@ -140,9 +129,9 @@ class FarmState:
         """The quantiles (probability, time, farm) of power, from those of the `potential`."""
         found = self.limits.apply(potential)
         for time, farm in np.argwhere(self.stop_chance > 0):
-            chance, own = self.stop_chance[time, farm], found[:, time, farm]
-            running = np.interp((probabilities - chance) / (1 - chance), probabilities, own)
-            own[:] = np.where(probabilities <= chance, 0, running)
+            chance, column = self.stop_chance[time, farm], found[:, time, farm]
+            running = np.interp((probabilities - chance) / (1 - chance), probabilities, column)
+            column[:] = np.where(probabilities <= chance, 0, running)
         return found
 
     def scenarios(self, potential: Array, seed: int) -> Array:

@@ -1,11 +1,10 @@
 """Reading a live feed: the latest observations at a model's sites, quality-controlled."""
 
-import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes, listing
@@ -13,7 +12,7 @@ from windecho.core.schedule import origin_of
 from windecho.core.timeline import duration, is_leap_day
 from windecho.live import checks, farm_state, whole_hours
 from windecho.live.checks import minute
-from windecho.live.climatology import Climatology
+from windecho.live.stored import StoredModel
 from windecho.sources.assembly.record import Record
 from windecho.sources.availability import Availability
 from windecho.sources.common.grids import on_sphere
@@ -25,14 +24,14 @@ SAME, MOVED = 0.01, 0.1  # degrees that a site may have moved: without a warning
 ABSENT = -1
 
 
-def match(sites: dict[str, Any], model: xr.Dataset, source: str, notes: Notes) -> Array:
+def match(sites: dict[str, Any], model: Any, source: str, notes: Notes) -> Array:
     """The column in the feed of each of the model's sites, or ABSENT, as integers (site).
 
-    `sites` holds the feed's `site` names, `lon` and `lat`. A site is matched by name if it lies
-    within MOVED degrees, and else by its place alone, to 0.001°. Raises an InputError if none
-    matches.
+    `sites` and `model` hold the `site` names, `lon` and `lat` of each. A site is matched by name if
+    it lies within MOVED degrees, and else by its place alone, to 0.001°. Raises an InputError if
+    none matches.
     """
-    names, lon, lat = model.site.values, model.lon.values, model.lat.values
+    names, lon, lat = (np.asarray(model[key]) for key in ("site", "lon", "lat"))
     position = {name: index for index, name in enumerate(sites["site"])}
     columns = np.array([position.get(name, ABSENT) for name in names])
     named, places = columns != ABSENT, (sites["lon"][columns], sites["lat"][columns], lon, lat)
@@ -78,9 +77,9 @@ class Latest:
     noticed: farm_state.Noticed | None = None  # for measured power, which `wind` has as potential
 
 
-def _check(record: Record, model: xr.Dataset, vector: bool) -> None:
+def _check(record: Record, model: StoredModel, vector: bool) -> None:
     """Refuse a feed whose time step, variables, height or unit of power is not the model's."""
-    step = int(model.attrs["step_seconds"])
+    step = model.timing.step
     if len(record.axis.times) > 1 and record.axis.step != step:
         cause = (
             f"its time step is {duration(record.axis.step)}, and the model's is {duration(step)}"
@@ -89,9 +88,9 @@ def _check(record: Record, model: xr.Dataset, vector: bool) -> None:
     if vector and not record.has_vector:
         cause = "it has no wind direction or components, and the model uses them"
         raise InputError(record.source, cause, "Add them, or fit a model on wind without them")
-    unit = model.attrs.get("unit", "m/s")
-    if "capacity" not in model:
-        if record.height_stated and abs(record.height - (height := model.attrs["height"])) > 0.5:
+    unit = model.target.unit
+    if not model.target.is_power:
+        if record.height_stated and abs(record.height - (height := model.target.height)) > 0.5:
             cause = (
                 f"its wind is at a height of {record.height:g} m, and the model's at {height:g} m"
             )
@@ -110,19 +109,19 @@ class _Reader:
     """
 
     def __init__(
-        self, record: Record, model: xr.Dataset, notes: Notes, until: np.datetime64 | None = None
+        self, record: Record, model: StoredModel, notes: Notes, until: np.datetime64 | None = None
     ) -> None:
         axis, self._stop = record.axis, len(record.axis.times)
         if until is not None:
-            centre = max(axis.centre, int(model.attrs.get("centre_seconds", 0)))
-            origin = origin_of(until, int(model.attrs["step_seconds"]), centre, axis.times[0])
+            centre = max(axis.centre, model.timing.centre or 0)
+            origin = origin_of(until, model.timing.step, centre, axis.times[0])
             self._stop = int(np.searchsorted(axis.times, origin, "right"))
             if not (record.stamped < self._stop).any():
                 cause = f"it begins at {minute(axis.times[0])} UTC, too late for the issue time"
                 raise InputError(record.source, cause, "Give observations from before that")
-        self._record, self._notes, self._names = record, notes, model.site.values
-        self._columns = match(record.sites, model, record.source, notes)
-        self.target = "power" if "capacity" in model else "speed"
+        self._record, self._notes, self._names = record, notes, model.names
+        self._columns = match(record.sites, model.sites, record.source, notes)
+        self.target = model.target.role
 
     def read(self, rows: range) -> dict[str, Array]:
         absent, found = self._columns == ABSENT, self._record.read(rows).items()
@@ -186,26 +185,36 @@ def _check_length(observed: Array, history: int, step: int, source: str, notes: 
         notes.add(f"{lost} of the last {history} time steps have no values, and were filled in.")
 
 
-def _open(files: list[str], options: dict[str, Any], model: xr.Dataset, notes: Notes) -> Record:
-    fitted = json.loads(model.attrs["input"])
+def settings(model: StoredModel, changes: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The study's `input` settings, with `changes` checked and laid over them."""
+    if not changes:
+        return model.target.reading
+    from windecho.methods import config
+
+    overlay = config.checked({"input": changes}, "Model.forecast")
+    return config.merge({"input": model.target.reading}, overlay)["input"]
+
+
+def _open(files: list[str], options: dict[str, Any], model: StoredModel, notes: Notes) -> Record:
+    fitted = model.target.reading
     # However the feed is laid out, it must give what the model was fitted on, in the same order.
     fixed = {key: fitted[key] for key in ("target", "covariates") if key in fitted}
     for key in (key for key, value in fixed.items() if options.get(key, value) != value):
         notes.add(f"input.{key} is fixed when a model is fitted, so it stays {fixed[key]}.")
     options = options | fixed
-    if "capacity" not in model and options.get("height", "auto") == "auto":
-        options = options | {"height": float(model.attrs["height"])}
+    if not model.target.is_power and options.get("height", "auto") == "auto":
+        options = options | {"height": model.target.height}
     # The model knows where its sites are, so the study's table of them is not needed again.
-    options = options | {"sites": {name: model[name].values for name in ("site", "lon", "lat")}}
+    options = options | {"sites": {name: model.sites[name] for name in ("site", "lon", "lat")}}
     return Record(describe_files(files, options), options, {}, feed=True)
 
 
-def read_at(files: list[str], options: dict[str, Any], model: xr.Dataset, times: Array) -> Array:
+def read_at(files: list[str], options: dict[str, Any], model: StoredModel, times: Array) -> Array:
     """The feed's target (time, site) at the rising `times`, unchecked; NaN where it has none."""
     record = _open(files, options, model, Notes())
     reader, stamps = _Reader(record, model, Notes()), record.axis.times
     rows = range(np.searchsorted(stamps, times[0]), np.searchsorted(stamps, times[-1], "right"))
-    found = np.full((len(times), model.sizes["site"]), np.nan, np.float32)
+    found = np.full((len(times), len(model.names)), np.nan, np.float32)
     if rows:
         found[np.searchsorted(times, stamps[rows])] = reader.read(rows)[reader.target]
     return found
@@ -214,14 +223,14 @@ def read_at(files: list[str], options: dict[str, Any], model: xr.Dataset, times:
 def read_latest(
     files: list[str],
     options: dict[str, Any],
-    model: xr.Dataset,
+    model: StoredModel,
     history: int,
     vector: bool,
     memory: int = 0,
     until: np.datetime64 | None = None,
     plan: Availability | None = None,
 ) -> Latest:
-    """Read the feed in `files` with the `input` settings `options`, for the dataset `model`.
+    """Read the feed in `files` with the `input` settings `options`.
 
     The result has at least `history` time steps up to the origin, padded with gaps if need be, and
     `memory` more where the feed has them. Spikes and frozen values become gaps. With `vector`, a
@@ -231,13 +240,13 @@ def read_latest(
     notes = Notes()
     record = _open(files, options, model, notes)
     _check(record, model, vector)
-    reader, step = _Reader(record, model, notes, until), int(model.attrs["step_seconds"])
+    reader, step = _Reader(record, model, notes, until), model.timing.step
     rows = range(reader.origin() + 1)[-history - memory - SPARE_STEPS :]
     values, times = reader.read(rows), record.axis.times[rows]
-    target, climatology = values[reader.target], Climatology.of(model)
-    capacity = model.capacity.values if "capacity" in model else None
+    target, climatology = values[reader.target], model.target.climatology
+    capacity = model.target.capacity
     noticed, checked = None, record.options["checks"]
-    names, unit = model.site.values, model.attrs.get("unit", "m/s")
+    names, unit = model.names, model.target.unit
     if capacity is not None:
         # A fill value would pass for the power of a neighbour, or for a farm's new ceiling.
         bounds = (checks.LIVE_RANGE[0], MOST_GROWTH)
@@ -265,7 +274,7 @@ def read_latest(
     observed: Array = np.asarray(np.isfinite(reported).any(axis=1))
     # Drop the empty steps before the first value, and 29 February if the study had none.
     kept = np.logical_or.accumulate(observed)
-    if not model.attrs["leap_days"] and not is_leap_day(times[-1:])[0]:
+    if not model.trend.leap_days and not is_leap_day(times[-1:])[0]:
         kept &= ~is_leap_day(times)
     _check_length(observed[kept], history, step, record.source, notes)
     lacking = max(history - int(kept.sum()), 0)

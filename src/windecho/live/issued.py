@@ -11,6 +11,7 @@ from windecho.core.errors import Notes
 from windecho.extensions.intervals import scenarios
 from windecho.features.observations import LatestObservations
 from windecho.live.farm_state import FarmState
+from windecho.live.stored import StoredModel
 from windecho.live.timing import Timing
 from windecho.models.power.fleet import OUTCOMES, Fleet, Meters, median_power
 from windecho.models.power.portfolio import ramps, scenario_quantiles
@@ -18,15 +19,6 @@ from windecho.models.quantiles import at_scores
 from windecho.sources.wind_file import site_coordinates
 
 SHOWN_STEPS = 48  # of the latest observations, kept in the output
-# The model's attributes that a forecast carries.
-KEPT = ("synthetic", "method", "fitted_until", "farm_origin", "height", "input", "schedule")
-# Each variable's name in the model, and its meaning.
-FOR_VERIFICATION = {
-    "backtest_rmse": ("backtest_rmse", "RMSE of the point forecast in the validation period"),
-    "backtest_mae": ("backtest_mae", "MAE of the median in the validation period"),
-    "climatology_mean": ("habit_mean", "mean before the test period"),
-    "capacity": ("capacity", "capacity"),
-}
 Variables = dict[str, tuple]  # (dimensions, values, attributes) by name, as xarray takes them
 
 
@@ -34,8 +26,8 @@ Variables = dict[str, tuple]  # (dimensions, values, attributes) by name, as xar
 class IssuedForecast:
     """A forecast issued at one origin, on the scale of the residuals."""
 
-    model: xr.Dataset
-    present: LatestObservations
+    model: StoredModel
+    latest: LatestObservations
     point: Array  # (lead, site): the forecast of the residuals
     spread: Array  # (lead, site): the scale of its error, by which the stored quantiles multiply
     age: Array  # (site): time steps since the last observation
@@ -50,23 +42,21 @@ class IssuedForecast:
         """The valid time (lead) of each forecast, in UTC."""
         if self.timing:
             return self.timing.times
-        step = np.timedelta64(int(self.model.attrs["step_seconds"]), "s")
-        return self.present.times[-1] + step * np.arange(1, len(self.point) + 1)
+        step = np.timedelta64(int(self.model.timing.step), "s")
+        return self.latest.times[-1] + step * np.arange(1, len(self.point) + 1)
 
-    @cached_property
+    @property
     def fleet(self) -> Fleet | Meters:
         """What turns the target into power: the farms, or for measured power the sites as such."""
-        if (capacity := self.present.trend.capacity) is None:
-            return Fleet.from_dataset(self.model)
-        return Meters(np.arange(len(capacity)), capacity)
+        return self.model.farms.fleet
 
     @property
     def _of_wind(self) -> bool:
-        return self.present.trend.capacity is None
+        return not self.model.target.is_power
 
     def _power_attributes(self, meaning: str) -> dict[str, str]:
         """The attributes of a variable of power, in kW or as a share of capacity."""
-        share = self.model.attrs.get("unit", "m/s") not in ("m/s", "kW")
+        share = self.model.target.unit == "1"
         return {"units": "1" if share else "kW", "long_name": meaning}
 
     def values(self, errors: Array | float, sites: Array) -> Array:
@@ -75,7 +65,7 @@ class IssuedForecast:
         `errors` (..., lead, site) are standardised, as `Forecast.errors` gives them. The number 0
         gives the point forecast.
         """
-        trend = self.present.trend.at(sites)
+        trend = self.latest.trend.at(sites)
         if self.quantiles is None or not isinstance(errors, np.ndarray):
             residuals = self.point[:, sites] + self.spread[:, sites] * errors
         else:
@@ -90,21 +80,22 @@ class IssuedForecast:
 
     def _scenarios(self, count: int, sites: Array) -> Array:
         """Wind or power (scenario, lead, site), by a Schaake shuffle of the stored errors."""
-        model = self.model
-        drawn = scenarios.paths(model.error_score.values, count, int(model.attrs["seed"]), sites)
-        offsets, grid = model.offset.values[..., sites], model.probability.values
+        errors = self.model.calibration
+        assert errors.scores is not None
+        drawn = scenarios.paths(errors.scores, count, errors.seed, sites)
+        offsets, grid = errors.offsets[..., sites], errors.probabilities
         return self.values(scenarios.errors_at(drawn, offsets, grid), sites)
 
-    def _made(self, drawn: Array) -> Array:
+    def _farm_power(self, drawn: Array) -> Array:
         """The farms' power (scenario, lead, farm), from scenarios of the target at their sites."""
         power = self.fleet.power(drawn, self.times)
-        return self.state.scenarios(power, int(self.model.attrs["seed"])) if self.state else power
+        return self.state.scenarios(power, self.model.calibration.seed) if self.state else power
 
-    def _as_they_are(self, power: Array, mean: Array, powers: Array) -> tuple[Array, Array, Array]:
-        """The point forecast and mean (lead, farm), and `powers` at each probability, as made."""
+    def _with_limits(self, power: Array, mean: Array, powers: Array) -> tuple[Array, Array, Array]:
+        """Apply outages, caps and stops to the point forecast, the mean and the quantiles."""
         if (state := self.state) is None:
             return power, mean, powers
-        grid = self.model.probability.values
+        grid = self.model.calibration.probabilities
         outcomes = powers[np.isin(grid, OUTCOMES)] if np.isin(grid, OUTCOMES).any() else powers
         # The mean of capped power is below the cap, so it must come from the distribution.
         made = np.where(np.isinf(state.limits.cap), state.mean(mean[None]), state.mean(outcomes))
@@ -115,17 +106,17 @@ class IssuedForecast:
         """Point forecasts and quantiles of each site's wind, and each farm's power at those."""
         model, fleet, everywhere = self.model, self.fleet, np.arange(len(self.age))
         point = self.values(0.0, everywhere)
-        values = self.values(model.offset.values.swapaxes(0, 1), everywhere)
+        values = self.values(model.calibration.offsets.swapaxes(0, 1), everywhere)
         power, powers = (fleet.power(v[..., fleet.sites], self.times) for v in (point, values))
         if self.median_of_power and self._of_wind:
-            power = median_power(powers[np.isin(model.probability, OUTCOMES)])
+            power = median_power(powers[np.isin(model.calibration.probabilities, OUTCOMES)])
         shown, outcomes = (
-            np.isin(model.probability, model["quantile"]),
-            np.isin(model.probability, OUTCOMES),
+            np.isin(model.calibration.probabilities, model.calibration.shown),
+            np.isin(model.calibration.probabilities, OUTCOMES),
         )
         # A power curve bends, so only for measured power is the point forecast the mean.
         mean = powers[outcomes].mean(axis=0) if self._of_wind and outcomes.any() else power
-        power, mean, powers = self._as_they_are(power, mean, powers)
+        power, mean, powers = self._with_limits(power, mean, powers)
         at_quantile = self._power_attributes(
             "power at this quantile of the wind" if self._of_wind else "power"
         )
@@ -148,7 +139,7 @@ class IssuedForecast:
         }
         return (
             (wind if self._of_wind else {})
-            | (means if "error_score" in model else {})
+            | (means if model.calibration.scores is not None else {})
             | {
                 "power": (("time", "farm"), power, self._power_attributes("power of the farm")),
                 "power_at_quantile": (("quantile", "time", "farm"), powers[shown], at_quantile),
@@ -161,17 +152,17 @@ class IssuedForecast:
         `power` (lead, farm) and `at_quantile` (quantile, lead, farm) come from `_at_sites`, and
         `ramp` is a share of the total capacity.
         """
-        fleet, present, shown = self.fleet, self.present, self.model["quantile"].values
-        drawn = self._made(self._scenarios(self.model.sizes["draw"], fleet.sites))
+        fleet, latest, shown = self.fleet, self.latest, self.model.calibration.shown
+        drawn = self._farm_power(self._scenarios(self.model.calibration.draws, fleet.sites))
         total, size = drawn.sum(axis=2), ramp * float(fleet.capacity.sum())
-        last = present.trend.speed(present.residuals[-1], present.mean[-1])[fleet.sites]
+        last = latest.trend.speed(latest.residuals[-1], latest.mean[-1])[fleet.sites]
         if self.state and not self._of_wind:
-            last = np.maximum(present.reported[-1], 0)
+            last = np.maximum(latest.reported[-1], 0)
         # A ramp starts from the power now. Where that is not observed, the first lead stands in.
         unseen = np.isnan(last) | bool(self.timing and self.timing.late)
         if self.state and self._of_wind:
             unseen |= self.state.limits.limited[0]
-        now = np.where(unseen, power[0], fleet.power(last[None], present.times[-1:])[0]).sum()
+        now = np.where(unseen, power[0], fleet.power(last[None], latest.times[-1:])[0]).sum()
         up, down = (each.mean(axis=0) for each in ramps(total, now, size))
         of_farms = scenario_quantiles(drawn, shown) if self._of_wind else at_quantile
         of_total = scenario_quantiles(total, shown)
@@ -179,7 +170,7 @@ class IssuedForecast:
             # That calibration is of the farms as a whole.
             other = np.isnan(self.total) | (self.state.unusual if self.state else False)
             of_total = np.where(other, of_total, self.total)
-        energy = total.sum(axis=1) * self.model.attrs["step_seconds"] / 3600
+        energy = total.sum(axis=1) * self.model.timing.step / 3600
         in_hours = self._power_attributes("quantile of the energy of all farms over all leads")
         in_hours["units"] = {"kW": "kW h", "1": "h"}[in_hours["units"]]
 
@@ -212,7 +203,7 @@ class IssuedForecast:
     def _scenario_variables(self, count: int) -> Variables:
         """`count` scenarios of the wind at every site and the power at every farm."""
         drawn = self._scenarios(count, np.arange(len(self.age)))
-        power = self._made(drawn[..., self.fleet.sites])
+        power = self._farm_power(drawn[..., self.fleet.sites])
         speed = {"standard_name": "wind_speed", "units": "m s-1"}
         wind = {"wind_speed_scenario": (("scenario", "time", "site"), drawn, speed)}
         return (wind if self._of_wind else {}) | {
@@ -230,7 +221,7 @@ class IssuedForecast:
 
     def _latest_observations(self) -> Variables:
         """The last SHOWN_STEPS observations (past, site), and each site's data age in hours."""
-        hours, shown = self.model.attrs["step_seconds"] / 3600, slice(-SHOWN_STEPS, None)
+        hours, shown = self.model.timing.step / 3600, slice(-SHOWN_STEPS, None)
         unit = {"units": "m s-1"} if self._of_wind else self._power_attributes("")
         age = {"units": "h", "long_name": "time since the site's last value"}
         late = self.timing.late if self.timing else 0
@@ -238,21 +229,27 @@ class IssuedForecast:
             "data_age": ("site", ((self.age + late) * hours).astype("f4"), age),
             "recent": (
                 ("past", "site"),
-                self.present.reported[shown],
+                self.latest.reported[shown],
                 unit | {"long_name": "as observed"},
             ),
-            "past": ("past", self.present.times[shown], {"long_name": "time observed"}),
+            "past": ("past", self.latest.times[shown], {"long_name": "time observed"}),
         }
 
     def _for_verification(self) -> Variables:
         """What `windecho verify` compares with: the backtest's errors, climatology and capacity."""
-        model, found = self.model, {}
+        errors, target = self.model.calibration, self.model.target
         unit = {"units": "m s-1"} if self._of_wind else self._power_attributes("")
-        for name, (stored, meaning) in FOR_VERIFICATION.items():
-            if stored in model:
-                dimensions = tuple("time" if d == "lead" else d for d in model[stored].dims)
-                found[name] = dimensions, model[stored].values, unit | {"long_name": meaning}
-        return found
+        held = {
+            "backtest_rmse": (errors.rmse, "RMSE of the point forecast in the validation period"),
+            "backtest_mae": (errors.mae, "MAE of the median in the validation period"),
+            "climatology_mean": (target.climatology.mean, "mean before the test period"),
+            "capacity": (target.capacity, "capacity"),
+        }
+        return {
+            name: (("time", "site")[-values.ndim :], values, unit | {"long_name": meaning})
+            for name, (values, meaning) in held.items()
+            if values is not None
+        }
 
     def _farm_state(self) -> Variables:
         """What each farm can make, and the chance that it stands still, if any is not as usual."""
@@ -272,14 +269,14 @@ class IssuedForecast:
         errors, and so gives no totals, ramps or scenarios.
         """
         model, variables = self.model, self._at_sites() | self._farm_state()
-        if "error_score" in model:
+        if model.calibration.scores is not None:
             powers = variables["power"][1], variables["power_at_quantile"][1]
             variables |= (
-                self._portfolio(*powers, ramp or model.attrs["ramp"]) | self._latest_observations()
+                self._portfolio(*powers, ramp or model.farms.ramp) | self._latest_observations()
             )
             variables |= self._scenario_variables(count) if count else {}
             variables |= self._for_verification()
-        issued, sites = self.present.times[-1], model.site.values[self.fleet.sites]
+        issued, sites = self.latest.times[-1], model.names[self.fleet.sites]
         leads, origin = np.arange(1, len(self.times) + 1, dtype="i4"), {}
         if (timing := self.timing) and timing.by_clock:
             issued, leads = timing.issued, timing.steps_after(timing.origin).astype("i4")
@@ -295,16 +292,11 @@ class IssuedForecast:
                     issued,
                     {"standard_name": "forecast_reference_time"},
                 ),
-                "quantile": ("quantile", model["quantile"].values, {"long_name": "probability"}),
-                "farm": (
-                    "farm",
-                    model.farm.values if self._of_wind else sites,
-                    {"long_name": "farm"},
-                ),
+                "quantile": ("quantile", model.calibration.shown, {"long_name": "probability"}),
+                "farm": ("farm", model.farms.names, {"long_name": "farm"}),
                 "farm_site": ("farm", sites, {"long_name": "the farm's site"}),
-                **site_coordinates(model),
+                **site_coordinates(model.sites),
                 **origin,
             },
-            {"Conventions": "CF-1.10", "warnings": "\n".join(notes)}
-            | {name: model.attrs[name] for name in KEPT if name in model.attrs},
+            {"Conventions": "CF-1.10", "warnings": "\n".join(notes)} | model.labels,
         )

@@ -1,6 +1,5 @@
 """The NWP runs of a live forecast: reading them, and warning if they are late or missing."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from windecho.core.weather_models import Section, as_list, naming
 from windecho.features.nwp import CorrectedNwp
 from windecho.features.nwp_models import each_model, nwp_models, regional_means
 from windecho.live.checks import minute
+from windecho.live.stored import StoredModel
 from windecho.live.timing import Timing
 from windecho.sources.selection.quality import MARGIN
 
@@ -22,59 +22,53 @@ NEAR = np.timedelta64(3, "D")
 Fitted = dict[str, Any]  # as `features.nwp_models.as_fitted` gives it
 
 
-def sections(model: xr.Dataset) -> list[Section]:
+def sections(model: StoredModel) -> list[Section]:
     """The study's settings for each of its weather models, less the files."""
-    return as_list(json.loads(model.attrs.get("weather_model", "{}")))
+    return list(model.nwp.sections) if model.nwp else [{}]
 
 
-def position(model: xr.Dataset, name: object) -> int:
-    """The index of the weather model called `name`. Raises InputError if there is none."""
+def by_name(given: Any) -> dict[str | None, Any]:
+    """The argument `weather_model` as the runs of each weather model. None is the first."""
+    named = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+    return dict(given) if named else {None: given}
+
+
+def position(model: StoredModel, name: object) -> int:
+    """The index of the weather model called `name`, or 0 for None. Refuses an unknown name."""
+    if name is None or not model.nwp:
+        return 0
     names = [section.get("name") or "" for section in sections(model)]
     if (typed := str(name).strip().casefold()) in (folded := [n.casefold() for n in names]):
         return folded.index(typed)
-    mend = f"Choose from {listing(names)}" if any(names) else "Leave the name out"
-    raise InputError("weather_model", f"the study had no weather model called {name}", mend)
+    remedy = f"Choose from {listing(names)}" if any(names) else "Leave the name out"
+    raise InputError("weather_model", f"the study had no weather model called {name}", remedy)
 
 
-def with_changes(model: xr.Dataset, changes: Section | list[Section]) -> xr.Dataset:
-    """`model` with `changes` laid over its study's `weather_model` settings.
+def with_changes(model: StoredModel, changes: Section | list[Section]) -> StoredModel:
+    """Lay `changes` over the `weather_model` settings of the model's study.
 
     A section changes the model of its name. One without a name changes the model at its own place
     in the list, so a lone one changes the first.
     """
     from windecho.methods import config
 
-    own, changed = sections(model), set()
+    settings, changed = sections(model), set()
     checked = config.checked({"weather_model": changes}, "Model.forecast")["weather_model"]
     for place, change in enumerate(as_list(checked)):
-        named = change.get("name") and own[0].get("name")
+        named = change.get("name") and settings[0].get("name")
         index = position(model, change["name"]) if named else place
-        if index >= len(own) or index in changed:
+        if index >= len(settings) or index in changed:
             cause = f"section {place + 1} is for no further weather model of the study"
             raise InputError("weather_model", cause, "Give one section for each, with its name")
         changed.add(index)
         change = {key: value for key, value in change.items() if key != "name"}
-        merged = config.merge({"weather_model": own[index]}, {"weather_model": change})
-        own[index] = merged["weather_model"]
-    attributes: dict[str, Any] = {"weather_model": json.dumps(own if own[1:] else own[0])}
-    if own[0].get("delay_hours") is not None:
-        attributes["delay_hours"] = own[0]["delay_hours"]
-    if own[1:]:
-        attributes["other_delay_hours"] = json.dumps([s.get("delay_hours") or 0 for s in own[1:]])
-    return model.assign_attrs(attributes)
+        merged = config.merge({"weather_model": settings[index]}, {"weather_model": change})
+        settings[index] = merged["weather_model"]
+    return model.with_weather_settings(settings)
 
 
-def _fitted(model: xr.Dataset) -> list[Fitted]:
-    """What the study read of each weather model. Format 3 had one, and only its main wind."""
-    if "nwp_models" in model.attrs:
-        return json.loads(model.attrs["nwp_models"])
-    return [
-        {
-            "height": float(model.attrs.get("nwp_height", np.nan)),
-            "warm_cycles": model.attrs.get("warm_cycles"),
-            "oldest_usual_run": model.attrs.get("oldest_usual_run"),
-        }
-    ]
+def _fitted(model: StoredModel) -> list[Fitted]:
+    return model.nwp.fitted if model.nwp else []
 
 
 def _warm_cycles(fitted: Fitted) -> bool | None:
@@ -84,15 +78,19 @@ def _warm_cycles(fitted: Fitted) -> bool | None:
     return False if fitted["oldest_usual_run"] == 0 else None
 
 
-def _read_one(model: xr.Dataset, section: Section, fitted: Fitted, files: list[str]) -> xr.Dataset:
+def _read_one(model: StoredModel, section: Section, fitted: Fitted, files: list[str]) -> xr.Dataset:
     """One weather model's runs at the model's sites. Raises InputError if they cannot be used."""
     from windecho.sources.nwp_reader import read_runs
     from windecho.sources.selection.choice import SAME_HEIGHT
 
-    others = {own["height"] for own in fitted.get("variables", {}).values() if "height" in own}
+    others = {
+        variable["height"]
+        for variable in fitted.get("variables", {}).values()
+        if "height" in variable
+    }
     options = section | {"files": files, "warm_cycles": _warm_cycles(fitted)}
-    sites = {name: model[name].values for name in ("lon", "lat", "site")}
-    target_height = np.nan if "capacity" in model else float(model.attrs["height"])
+    sites = {name: model.sites[name] for name in ("lon", "lat", "site")}
+    target_height = np.nan if model.target.is_power else model.target.height
     fitted_height = fitted["height"]
     if not np.isnan(fitted_height) and options.get("height", "auto") != "auto":
         fitted_height = options["height"]
@@ -114,7 +112,7 @@ def _in_words(name: str, attributes: Mapping[str, Any]) -> str:
 
 
 def _as_in_study(runs: xr.Dataset, fitted: Fitted, name: str | None, notes: Notes) -> xr.Dataset:
-    """`runs` with the variables that the study had, and no others. Any that it lacks are NaN."""
+    """Keep just the variables that the study had. Any that `runs` lack are NaN, with a warning."""
     from windecho.sources.nwp_reader.fields import same_unit
 
     found, lacking = {}, []
@@ -141,18 +139,21 @@ def _as_in_study(runs: xr.Dataset, fitted: Fitted, name: str | None, notes: Note
     return xr.Dataset(found, attrs=runs.attrs | {"contents": fitted["contents"]})
 
 
-def _missing(model: xr.Dataset, fitted: Fitted) -> xr.Dataset:
+def _missing(model: StoredModel, fitted: Fitted) -> xr.Dataset:
     """Stands in for a weather model that cannot be had: one run of NaN, which is never out."""
-    blank = np.full((1, 1, model.sizes["site"]), np.nan, np.float32)
+    blank = np.full((1, 1, len(model.names)), np.nan, np.float32)
     return xr.Dataset(
-        {n: (("run", "step", "site"), blank, own) for n, own in fitted["variables"].items()},
-        {"run": [NEVER], "step": [0], "site": model.site.values},
+        {
+            n: (("run", "step", "site"), blank, attributes)
+            for n, attributes in fitted["variables"].items()
+        },
+        {"run": [NEVER], "step": [0], "site": model.names},
         {"has_runs": 1, "contents": fitted["contents"], "notes": ""},
     )
 
 
 def read(
-    model: xr.Dataset,
+    model: StoredModel,
     files: list[str] | Mapping[int, list[str]],
     notes: Notes,
     checks: bool = True,
@@ -160,12 +161,12 @@ def read(
     """The runs in `files` at the model's sites, laid out as the study's weather.nc.
 
     `files` are those of the first weather model, or of each by its index. They are read with the
-    settings in the model's attribute `weather_model`. A weather model that cannot be used is NaN,
+    settings of the model's study. A weather model that cannot be used is NaN,
     and `notes` says why. If none can, this returns None, and the forecast does without.
     `checks` is `input.checks`.
     """
     given = files if isinstance(files, Mapping) else {0: files}
-    if "guide_scaling" not in model:
+    if not model.nwp:
         if any(given.values()):
             notes.add("The model was fitted without a weather model, so those files are not used.")
         return None
@@ -193,36 +194,24 @@ def read(
     return combine([found[i] if i in found else _missing(model, f) for i, f in enumerate(studied)])
 
 
-def _climate(model: xr.Dataset, fitted: Fitted, index: int) -> dict[str, float] | None:
-    """The extremes of the regional mean speed in the runs that the model learnt from, in m/s.
-
-    An older model has only its first weather model's mean and spread of √speed to tell them by.
-    """
-    if "climate" in fitted or index:
-        return fitted.get("climate")
-    mean, spread = model.guide_scaling.values[model.guide_scaling.values[:, 0] > 0].mean(axis=0)
-    sigmas = {"windiest_step": 3.5, "windiest_day": 2.5, "calmest_day": -2.5}
-    return {name: float(max(mean + count * spread, 0) ** 2) for name, count in sigmas.items()}
-
-
 def set_aside_implausible(
-    model: xr.Dataset, runs: xr.Dataset, timing: Timing, notes: Notes
+    model: StoredModel, runs: xr.Dataset, timing: Timing, notes: Notes
 ) -> None:
-    """Make gaps, in `runs`, of those far outside the climate of the model's own runs.
+    """Set to NaN, in place, any of `runs` that is far windier or calmer than the study's were.
 
     A run that is only somewhat windier than any of those is used, as a record storm must be
     forecast. Either gets a warning if it bears on this forecast.
     """
     studied = zip(each_model(runs), _fitted(model), sections(model), strict=True)
-    for index, (own, fitted, section) in enumerate(studied):
-        if not (climate := _climate(model, fitted, index)):
+    for single, fitted, section in studied:
+        if not (climate := fitted.get("climate")):
             continue
-        starts, steps = own.run.values, own.step.values.astype("m8[s]")
+        starts, steps = single.run.values, single.step.values.astype("m8[s]")
         # Files without runs may hold years, of which only the hours about the forecast count.
-        near = own.attrs["has_runs"] | (np.abs(starts[0] + steps - timing.origin) <= NEAR)
+        near = single.attrs["has_runs"] | (np.abs(starts[0] + steps - timing.origin) <= NEAR)
         if not near.any():
             continue
-        by_step, by_day = regional_means(own.speed.isel(step=near))
+        by_step, by_day = regional_means(single.speed.isel(step=near))
         peak, windiest, calmest = (
             np.fmax.reduce(by_step, 1),
             np.fmax.reduce(by_day, 1),
@@ -231,7 +220,7 @@ def set_aside_implausible(
         excess = np.fmax(peak / climate["windiest_step"], windiest / climate["windiest_day"])
         too_calm = (calmest < climate["calmest_day"] / 2) | (peak < 0.05)
         wrong = (excess > MARGIN) | too_calm
-        for variable in own.data_vars.values():
+        for variable in single.data_vars.values():
             if "run" in variable.dims:  # the first model's dataset holds the others' too
                 variable.values[wrong] = np.nan
         in_use = (starts <= timing.issued) & (starts + steps[-1] > timing.origin)
@@ -249,17 +238,17 @@ def set_aside_implausible(
             )
 
 
-def warn_of_runs(model: xr.Dataset, nwp: CorrectedNwp, timing: Timing, notes: Notes) -> None:
+def warn_of_runs(model: StoredModel, nwp: CorrectedNwp, timing: Timing, notes: Notes) -> None:
     """Adds to `notes` what reading the runs found, leads that none reaches, and a stale run."""
     notes.extend(nwp.runs.attrs.get("notes", "").splitlines())
     now, studied = np.array([timing.origin]), _fitted(model)
     offsets = timing.steps_after(timing.origin) * timing.step + nwp.centre_seconds
     without = WITHOUT_ONE if studied[1:] else WITHOUT
-    for index, (own, section) in enumerate(zip(nwp_models(nwp), sections(model), strict=True)):
-        if own.timing.starts[0] == NEVER:
+    for index, (single, section) in enumerate(zip(nwp_models(nwp), sections(model), strict=True)):
+        if single.timing.starts[0] == NEVER:
             continue  # `read` has warned of it
-        reached = np.isfinite(own.reach(now, offsets)[:, 0])  # for each lead
-        age, name = own.timing.age(now)[0], section.get("name")
+        reached = np.isfinite(single.reach(now, offsets)[:, 0])  # for each lead
+        age, name = single.timing.age(now)[0], section.get("name")
         if not reached.all():
             some = f"{(~reached).sum()} of the {len(reached)} leads"
             leads = some if reached.any() else "any lead"

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
-import xarray as xr
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes
-from windecho.core.schedule import SECOND, Schedule, origin_of
+from windecho.core.schedule import SECOND, origin_of
 from windecho.core.timeline import duration
 from windecho.live.checks import minute
+from windecho.live.stored import StoredModel
 
 Moment = str | datetime | np.datetime64
 STALE_STEPS = 2  # by which a feed may lag the clock before a forecast from its last value is stale
@@ -31,8 +31,8 @@ def parse(given: Moment) -> np.datetime64:
         if not 1800 < moment.year < 2200:
             raise ValueError(text)
     except ValueError:
-        mend = "Give `now`, or a time such as 2024-03-30T09:00Z or 2024-03-30T10:00+01:00"
-        raise InputError("the issue time", f"{text!r} is not understood", mend) from None
+        remedy = "Give `now`, or a time such as 2024-03-30T09:00Z or 2024-03-30T10:00+01:00"
+        raise InputError("the issue time", f"{text!r} is not understood", remedy) from None
     return np.datetime64(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()), "s")
 
 
@@ -58,7 +58,7 @@ class Timing:
     @classmethod
     def of(
         cls,
-        model: xr.Dataset,
+        model: StoredModel,
         issued: np.datetime64 | None,
         last: np.datetime64 | None,
         centre: int,
@@ -67,17 +67,15 @@ class Timing:
 
         `centre` is the seconds from a stamp to the middle of what it averages.
         """
-        step, schedule = int(model.attrs["step_seconds"]), Schedule.of(model.attrs.get("schedule"))
-        anchor = np.datetime64(model.attrs["fitted_until"] if last is None else last).astype(
-            "M8[s]"
-        )
+        step, schedule = model.timing.step, model.timing.schedule
+        anchor = model.timing.fitted_until if last is None else last.astype("M8[s]")
         wait, by_clock = (
             step if 2 * centre == step else centre,
             bool(schedule or issued is not None),
         )
         moment = anchor + wait * SECOND if issued is None else issued
         origin = origin_of(moment, step, centre, anchor)
-        times = origin + step * SECOND * np.arange(1, model.sizes["lead"] + 1)
+        times = origin + step * SECOND * np.arange(1, model.timing.leads + 1)
         if schedule:
             times = schedule.delivered(moment, step, centre, anchor, len(times))
         last = None if last is None else anchor
@@ -130,9 +128,9 @@ def check_age(
     return age
 
 
-def warn_if_off_schedule(model: xr.Dataset, issued: np.datetime64, notes: Notes) -> None:
+def warn_if_off_schedule(model: StoredModel, issued: np.datetime64, notes: Notes) -> None:
     """Warn of an issue time that is over half an hour from any in the model's schedule."""
-    schedule, slack = Schedule.of(model.attrs.get("schedule")), 1800 * SECOND
+    schedule, slack = model.timing.schedule, 1800 * SECOND
     if schedule and not len(schedule.issues(issued - slack, issued + slack)):
         notes.add(
             f"Issued at {minute(issued)} UTC, which is {schedule.local(issued):%H:%M} in "

@@ -36,15 +36,17 @@ def _samples(record: Record, rows: range) -> tuple[Array, Array]:
     Stamps alone would not do: some exports hold blank rows for the times still to come.
     """
     roles = {"power"} if record.target == "power" else set(WIND_ROLES) - {"direction"}
-    parts = [part.within(rows) for part in record.parts if roles & set(part.piece.roles)]
-    parts = [part for part in parts if len(part.rows)]
-    stamps = np.unique(np.concatenate([part.stamps for part in parts]))
+    placements = [
+        placed.within(rows) for placed in record.placements if roles & set(placed.segment.roles)
+    ]
+    placements = [placed for placed in placements if len(placed.rows)]
+    stamps = np.unique(np.concatenate([placed.stamps for placed in placements]))
     valid = np.zeros((len(stamps), len(record.cells)), bool)
-    for part in parts:
-        columns = np.arange(valid.shape[1]) if part.columns is None else part.columns
-        has_value = np.any([np.isfinite(values) for values in part.read(roles).values()], axis=0)
+    for placed in placements:
+        columns = np.arange(valid.shape[1]) if placed.columns is None else placed.columns
+        has_value = np.any([np.isfinite(values) for values in placed.read(roles).values()], axis=0)
         samples, sites = np.nonzero(has_value)
-        valid[np.searchsorted(stamps, part.stamps)[samples], columns[sites]] = True
+        valid[np.searchsorted(stamps, placed.stamps)[samples], columns[sites]] = True
     return stamps.astype("M8[s]").astype(np.int64), valid
 
 
@@ -62,10 +64,10 @@ def completeness(record: Record, row: int, stop: int | None = None) -> Completen
     patterns, pattern_of_site = np.unique(valid, axis=1, return_inverse=True)
     finished, unfinished = np.zeros((2, patterns.shape[1]), bool)
     for index in np.flatnonzero(patterns[in_hour].any(axis=0)):
-        own = seconds[patterns[:, index]]
-        gaps = np.diff(own if len(own) > 1 else seconds)
+        reports = seconds[patterns[:, index]]
+        gaps = np.diff(reports if len(reports) > 1 else seconds)
         interval = np.quantile(gaps, 0.5, method="lower") if len(gaps) else step
         if interval < (1 - JITTER) * step:
-            finished[index] = own[-1] + interval + min(JITTER * interval, CLOCK_ERROR) >= end
+            finished[index] = reports[-1] + interval + min(JITTER * interval, CLOCK_ERROR) >= end
             unfinished[index] = not finished[index]
     return Completeness(finished[pattern_of_site.ravel()], unfinished[pattern_of_site.ravel()])

@@ -4,9 +4,9 @@ Planning, scoring, the report and the model ask the method, and name none.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import Any, cast
 
-from windecho.methods.base import Method
+from windecho.methods.base import Method, SavedMethod
 
 # In the order of tables and figures. The modules are named, not imported, so that the digest of a
 # job's code covers only the method that it runs.
@@ -35,6 +35,11 @@ def get(method: str) -> Method:
     return import_module(module_of(method)).METHOD
 
 
+def saved(method: str) -> SavedMethod:
+    """As `get`, for a method that can be saved as a model."""
+    return cast(SavedMethod, get(method))
+
+
 def load(method: str, **arguments: Any) -> Any:
     """Return the `Forecaster` for a method's backtest, from its `files` and `options`."""
     return get(method).forecaster(**arguments)
@@ -45,9 +50,9 @@ def headline(methods: list[str]) -> str:
     return next(method for method in REGISTRY if method in methods)
 
 
-def served(methods: list[str]) -> list[str]:
+def by_priority(methods: list[str]) -> list[str]:
     """Those of `methods` that can be saved as a model, the most preferred first."""
-    return sorted((m for m in methods if get(m).served), key=lambda m: -get(m).served)
+    return sorted((m for m in methods if get(m).priority), key=lambda m: -get(m).priority)
 
 
 def recommended(settings: dict[str, Any]) -> str:

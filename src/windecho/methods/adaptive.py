@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from windecho.methods.base import Files, Method, Settings
+from windecho.methods.base import Files, SavedMethod, Settings
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
     from windecho.features.inputs import Inputs
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Forecaster
 
 
@@ -25,7 +25,7 @@ def with_spread(points: Forecaster, inputs: Inputs, intervals: str | None) -> Fo
     return lambda block: spread(points(block), block, inputs)
 
 
-class Adaptive(Method):
+class Adaptive(SavedMethod):
     """A method with adaptive intervals. A subclass gives `point_files` and `points`."""
 
     adaptive = uses_features = True
@@ -33,7 +33,7 @@ class Adaptive(Method):
     def has_spread(self, settings: Settings) -> bool:
         return True
 
-    def files(self, layout: Layout) -> Files:
+    def files(self, layout: Paths) -> Files:
         files = self.point_files(layout) | layout.inputs
         if self.has_spread(layout.settings):
             files["intervals"] = layout.work(f"{self.name}/intervals.nc")
@@ -46,15 +46,15 @@ class Adaptive(Method):
         intervals = arguments.pop("intervals", None)
         return with_spread(self.points(inputs, **arguments), inputs, intervals)
 
-    def learnt_values(self, estimates: Estimates) -> float:
+    def learnt_values(self, estimates: Workload) -> float:
         """How many numbers its learnt quantiles take for a block of sites; none on a large grid."""
         size, leads = estimates.size, estimates.settings["leads"]
         forecasts = min(size.sites * size.origins * leads, max(4e6, 8 * size.origins * leads))
         return 15 * forecasts * (size.sites <= 256)
 
-    def scoring(self, estimates: Estimates) -> JobResources:
+    def scoring(self, estimates: Workload) -> JobResources:
         weather = 8 * estimates.has_weather * (estimates.settings["leads"] + 4)
         spread = JobResources(
             estimates.block * (8 + estimates.settings["leads"] + weather / 2), estimates.one_pass
         )
-        return self.pointing(estimates) + spread
+        return self.point_cost(estimates) + spread

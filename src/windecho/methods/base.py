@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from windecho.core.arrays import Array
     from windecho.features.inputs import Inputs
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Forecaster
 
 Settings = dict[str, Any]
@@ -26,7 +26,7 @@ Files = dict[str, Any]  # a path or a list of paths, by the name of the argument
 
 
 @dataclass(frozen=True)
-class Part:
+class BlendPart:
     """A method as a part of a blend: whole, or made smaller so that the model fits its limit."""
 
     method: str
@@ -37,21 +37,16 @@ class Part:
 
 
 class Method:
-    """A method's settings, backtest, job resources and, if it can be saved, its live forecast."""
+    """A method that is only scored needs a `name`, a `title`, `point_files` and a `forecaster`."""
 
     name: str
     title: str
-    colour: str
-    marker: str  # as matplotlib names them
+    colour, marker = "#777777", "."  # as matplotlib names them
     section = ""  # the section of the config that holds its settings
     general = True  # False if a default study does not score it
-    served = 0  # above 0 if it can be saved as a model; `model.method: auto` takes the highest
-    adaptive = False  # whether its intervals follow the conditions and its own recent errors
+    priority = 0  # above 0 for a `SavedMethod`; `model.method: auto` takes the highest
     uses_observations = True  # False if it forecasts from the weather models alone
     uses_features = False  # True if it needs the other sites, covariates or NWP of work/scene.nc
-    linear = False  # a linear model joins a blend, but a blend is never made of such alone
-    is_base = False  # True if a blend leans on it where the validation period says little
-    scored_alone = False  # True if it has scoring jobs of its own even when a blend uses it
 
     # Settings
 
@@ -64,11 +59,11 @@ class Method:
 
     # The backtest
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         """The paths of the files that its point forecasts are made from, by argument name."""
         return {}
 
-    def files(self, layout: Layout) -> Files:
+    def files(self, layout: Paths) -> Files:
         """The files that `forecaster` takes."""
         return self.point_files(layout)
 
@@ -90,12 +85,12 @@ class Method:
 
     # The report
 
-    def noted(self, layout: Layout) -> list[str]:
+    def noted(self, layout: Paths) -> list[str]:
         """The NetCDF files whose attribute `notes` the report shows."""
         paths = self.files(layout).values()
         return [path for path in paths if isinstance(path, str) and path.endswith(".nc")]
 
-    def facts(self, layout: Layout) -> str:
+    def facts(self, layout: Paths) -> str:
         """The fitted choices, for the report: by default, the attribute `choice` of its files."""
         from windecho.core.disk.files import open_netcdf
 
@@ -108,38 +103,45 @@ class Method:
 
     # Resources
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         """The resources of each kind of job that fits it, by the name given to `plan.resources`."""
         return {}
 
-    def series(self, estimates: Estimates) -> int:
+    def series(self, estimates: Dimensions) -> int:
         """How many series, such as knots or EOFs, it forecasts and then maps to the sites."""
         return 0
 
-    def pointing(self, estimates: Estimates) -> JobResources:
+    def point_cost(self, estimates: Workload) -> JobResources:
         """The memory and operations that its point forecasts at all sites add to a job."""
         values = estimates.forecasts(self.series(estimates))
         return JobResources(values, 3 * estimates.size.sites * values)
 
-    def scoring(self, estimates: Estimates) -> JobResources:
+    def scoring(self, estimates: Workload) -> JobResources:
         """The memory and operations that its forecasts add to a job, with their spread."""
-        return self.pointing(estimates)
+        return self.point_cost(estimates)
 
-    # The saved model, for a method whose `served` is above 0
 
-    def megabytes(self, estimates: Estimates) -> float:
+class SavedMethod(Method):
+    """A method that can also be saved in model.nc, forecast live, and be a part of a blend."""
+
+    adaptive = False  # whether its intervals follow the conditions and its recent errors
+    linear = False  # a linear model joins a blend, but a blend is never made of such alone
+    is_base = False  # True if a blend leans on it where the validation period says little
+    scored_alone = False  # True if it has scoring jobs of its own even when a blend uses it
+
+    def megabytes(self, estimates: Dimensions) -> float:
         """The estimated size of its part of model.nc, in MB."""
         raise NotImplementedError
 
-    def parts_kept(self, estimates: Estimates) -> list[str]:
+    def parts_kept(self, estimates: Dimensions) -> list[str]:
         """The methods whose fitted parts its model may hold, with all their members."""
         return [self.name]
 
-    def parts_offered(self, estimates: Estimates) -> list[Part]:
+    def candidate_parts(self, estimates: Dimensions) -> list[BlendPart]:
         """For a method that combines others: the parts that it chooses among."""
         return []
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         """The files that `store` takes."""
         raise NotImplementedError
 
@@ -155,25 +157,27 @@ class Method:
         """Whether it needs the wind vector, if the study had one."""
         return False
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
-        """Return a `Forecaster` of point forecasts from the latest observations, `present`."""
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
+        """Return a `Forecaster` of point forecasts from the latest observations, `latest`."""
         raise NotImplementedError
 
     # As a part of a blend
 
-    def sizes(self, estimates: Estimates) -> list[Part]:
+    def sizes(self, estimates: Dimensions) -> list[BlendPart]:
         """The sizes in which it can join a blend whose parts, whole, would not fit the limit."""
-        return [Part(self.name, self.megabytes(estimates))]
+        return [BlendPart(self.name, self.megabytes(estimates))]
 
-    def files_as_part(self, layout: Layout) -> Files:
+    def files_as_part(self, layout: Paths) -> Files:
         """The files that `points_as_part` takes."""
         return self.point_files(layout)
 
-    def points_as_part(self, part: Part, inputs: Inputs | None, **arguments: Any) -> Forecaster:
+    def points_as_part(
+        self, part: BlendPart, inputs: Inputs | None, **arguments: Any
+    ) -> Forecaster:
         """As `points`, at the size of `part`."""
         return self.points(inputs, **arguments)
 
-    def store_as_part(self, part: Part, **files: Any) -> xr.Dataset:
+    def store_as_part(self, part: BlendPart, **files: Any) -> xr.Dataset:
         """As `store`, at the size of `part`."""
         return self.store(**files)
 
@@ -181,15 +185,17 @@ class Method:
 class Mapped(Method):
     """A method that forecasts a few series and maps them linearly to the sites.
 
-    The map is kriging from the knots or, if `own_map`, the method's own basis.
+    The map is kriging from the knots or, if `maps_by_basis`, the method's own basis.
     """
 
-    own_map = False
+    maps_by_basis = False
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         return {
             "forecasts": layout.work(f"{self.name}/forecasts.nc"),
-            "weights": layout.work(f"{self.name}/weights.nc" if self.own_map else "weights.nc"),
+            "weights": layout.work(
+                f"{self.name}/weights.nc" if self.maps_by_basis else "weights.nc"
+            ),
         }
 
     def forecaster(self, **arguments: Any) -> Forecaster:
@@ -197,11 +203,11 @@ class Mapped(Method):
 
         return forecaster(**arguments)
 
-    def series(self, estimates: Estimates) -> int:
+    def series(self, estimates: Dimensions) -> int:
         return estimates.size.knots
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
-        if self.own_map:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
+        if self.maps_by_basis:
             return {}
         return {"series": lambda: estimates.series(""), "kriging": lambda: estimates.kriging("")}
 
@@ -211,11 +217,11 @@ class Mapped(Method):
 
         return {"knot_site": ("knot", read_netcdf(knots).knot_site.values)}
 
-    def live_series(self, stored: xr.Dataset, present: LatestObservations) -> Array:
+    def live_series(self, stored: xr.Dataset, latest: LatestObservations) -> Array:
         """The gap-filled series (time, series) that it forecasts, from the latest data."""
         from windecho.core.gaps import fill
 
-        return fill(present.residuals[:, stored.knot_site.values])
+        return fill(latest.residuals[:, stored.knot_site.values])
 
     def at_sites(self, stored: xr.Dataset, forecasts: Array) -> Forecaster:
         """A `Forecaster` that maps `forecasts` (lead, origin, series) by the stored weights."""

@@ -53,7 +53,10 @@ def _schema() -> Settings:
     schema = _shipped("workflow/schemas/config.schema.yaml")
     names = list(methods.REGISTRY)
     schema["$defs"]["method"]["enum"] = names
-    schema["properties"]["model"]["properties"]["method"]["enum"] = ["auto", *methods.served(names)]
+    schema["properties"]["model"]["properties"]["method"]["enum"] = [
+        "auto",
+        *methods.by_priority(names),
+    ]
     return schema
 
 
@@ -77,7 +80,7 @@ def _merge(base: Settings, overlay: Mapping[str, Any], defaults: Settings) -> Se
 
 def _is_list(sections: Any) -> bool:
     """Whether `sections` is a list of one or more sections."""
-    return isinstance(sections, list) and {type(own) for own in sections} == {dict}
+    return isinstance(sections, list) and {type(section) for section in sections} == {dict}
 
 
 def _merge_into_list(
@@ -87,7 +90,7 @@ def _merge_into_list(
 
     An overlay with a new name is a further model.
     """
-    names, name = [str(own.get("name")).casefold() for own in sections], overlay.get("name")
+    names, name = [str(section.get("name")).casefold() for section in sections], overlay.get("name")
     if name and str(name).casefold() not in names:
         return [*sections, dict(overlay)]
     index = names.index(str(name).casefold()) if name else 0
@@ -110,7 +113,8 @@ def _with_defaults(given: Mapping[str, Any]) -> Settings:
     settings, section = merge(defaults, given), defaults["weather_model"]
     if isinstance(listed := settings["weather_model"], list):
         settings["weather_model"] = [
-            _merge(section, own, section) if isinstance(own, Mapping) else own for own in listed
+            _merge(section, entry, section) if isinstance(entry, Mapping) else entry
+            for entry in listed
         ] or _merge(section, {}, section)
     return settings
 
@@ -158,9 +162,9 @@ def _tidy(value: Any, schema: Settings, path: str, source: str) -> Any:
             key = re.sub(r"[ -]", "_", str(typed).strip().casefold())
             if key not in known:
                 near = difflib.get_close_matches(key, known, 1)
-                mend = f"Did you mean {path}{near[0]}? " if near else ""
-                mend += f"The keys there are {', '.join(known)}"
-                raise InputError(source, f"unknown key {path}{typed}", mend)
+                remedy = f"Did you mean {path}{near[0]}? " if near else ""
+                remedy += f"The keys there are {', '.join(known)}"
+                raise InputError(source, f"unknown key {path}{typed}", remedy)
             if key in tidied:
                 raise InputError(source, f"the key {path}{key} is given twice", "Keep one")
             tidied[key] = _tidy(item, known[key], f"{path}{key}.", source)
@@ -238,7 +242,7 @@ def _settled_models(sections: list[Settings], source: str) -> Settings | list[Se
             cause = f"two weather models have the name {name}"
             raise InputError(source, cause, "Give each its own weather_model.name")
         names.append(name)
-    named = [own | {"name": name} for own, name in zip(sections, names, strict=True)]
+    named = [section | {"name": name} for section, name in zip(sections, names, strict=True)]
     return named if len(named) > 1 else sections[0]
 
 
@@ -287,7 +291,7 @@ def checked(given: Mapping[str, Any], source: str) -> Settings:
 
 
 def with_config_files(given: Mapping[str, Any], paths: Sequence[str | Path]) -> Settings:
-    """Snakemake's merged config `given`, with what it lost from the config files at `paths`.
+    """Restore what Snakemake's merged config `given` lost from the config files at `paths`.
 
     Snakemake lets an empty section in a later file erase that section of an earlier one, so the
     files are merged again by the rules of `merge`. Reading them also refuses a repeated key, which
@@ -297,13 +301,13 @@ def with_config_files(given: Mapping[str, Any], paths: Sequence[str | Path]) -> 
     for path in map(Path, paths):
         content = json.loads(path.read_bytes()) if path.suffix == ".json" else read_yaml(path)
         # As a module of another workflow, windecho is given only part of that workflow's config.
-        own = {key: value for key, value in content.items() if key in given}
-        merged = merge(merged, tidy(own, str(path)))
+        overridden = {key: value for key, value in content.items() if key in given}
+        merged = merge(merged, tidy(overridden, str(path)))
     return merge(merged, tidy(given, ", ".join(map(str, paths)) or "the config"))
 
 
 def whole(given: Mapping[str, Any], source: str = "the config") -> Settings:
-    """`given` with every default, and with each `auto` as it stands: a config to run as it is."""
+    """Fill in every default of `given`, but leave each `auto`. The result can be run again."""
     return _with_defaults(tidy(given, source))
 
 
@@ -319,7 +323,7 @@ def resolve(given: Mapping[str, Any], source: str = "the config") -> Settings:
     if not _for_next_day(settings) and settings["power"]["lead"] == "auto":
         settings["power"]["lead"] = min(2, settings["leads"])
     if settings["model"]["method"] == "auto":
-        settings["model"]["method"] = next(iter(methods.served(settings["methods"])), None)
+        settings["model"]["method"] = next(iter(methods.by_priority(settings["methods"])), None)
     return settings
 
 

@@ -3,26 +3,26 @@
 Each forecast method estimates the jobs that fit it, in its `jobs`. The jobs here serve all methods.
 """
 
-import math
 import os
-import re
 from dataclasses import dataclass
 from functools import partialmethod
 from typing import Any
 
 from windecho import methods
 from windecho.core.errors import InputError
-from windecho.core.weather_models import has_weather_model
-from windecho.methods.base import Part
+from windecho.methods.dimensions import Size, Workload
+from windecho.methods.model_size import ModelSize
 from windecho.methods.networks import Networks
 from windecho.methods.resources import (
     BASE_MB,
+    CORE_FLOPS,
     FLOPS,
     LARGEST_AUTOMATIC_MODEL_MB,
     MARGIN,
     JobResources,
 )
 from windecho.models.esn.grid import Search
+from windecho.sources.common.patterns import SUFFIXES
 
 __all__ = [
     "BASE_MB",
@@ -32,16 +32,13 @@ __all__ = [
     "SIZING_KEYS",
     "Estimates",
     "JobResources",
-    "Limits",
+    "MemoryLimit",
     "Size",
 ]
 MOST_KNOTS = 20_000
 # Values for each byte of a table with a column a site, the densest layout; and its compression.
 VALUES_A_BYTE, PACKING = 0.5, 4
 READ_MB_A_SECOND, SECONDS_A_FILE = 5, 0.5  # slow, to allow for a busy shared file system
-_TABLE = re.compile(
-    r"\.(csv|tsv|txt|dat|(?P<packed>parquet|(csv|tsv|txt)\.(gz|bz2|xz|zip)))$", re.I
-)
 _METHODS = [methods.get(name) for name in methods.REGISTRY]
 SECTIONS = {method.name: method.section for method in _METHODS if isinstance(method, Networks)}
 SIZING_KEYS = (
@@ -64,8 +61,11 @@ def table_values(paths: list[str]) -> float:
     """
     total = 0.0
     for path in paths:
-        if found := _TABLE.search(path):
-            total += os.path.getsize(path) * VALUES_A_BYTE * (PACKING if found["packed"] else 1)
+        name, last = os.path.splitext(path.lower())
+        packed = last in SUFFIXES["packed"] and name.endswith(SUFFIXES["text"])
+        packed = packed or last in SUFFIXES["parquet"]
+        if packed or last in SUFFIXES["text"]:
+            total += os.path.getsize(path) * VALUES_A_BYTE * (PACKING if packed else 1)
     return total
 
 
@@ -77,19 +77,7 @@ def reading_minutes(paths: list[str]) -> int:
 
 
 @dataclass(frozen=True)
-class Size:
-    """A study's dimensions. The defaults stand in until it has been measured."""
-
-    sites: int = 1000
-    knots: int = 200
-    steps: int = 35_000  # time steps in the record
-    train: int = 17_500  # of those, in the training period
-    origins: int = 17_500  # forecast origins
-    has_vector: bool = True  # whether the wind has a direction
-
-
-@dataclass(frozen=True)
-class Limits:
+class MemoryLimit:
     """The config and the most memory for one job (MB), as a param whose changes rerun nothing.
 
     Snakemake leaves a dataclass out when it compares params.
@@ -107,16 +95,12 @@ KINDS = (
 )
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(Workload, ModelSize):
     """Job resources for a study of this `size` and config.
 
     Each kind of job is an attribute: a function from a forecast method's name (ignored where it
     makes no difference) to the resources of one such job, as a `JobResources`.
     """
-
-    size: Size
-    settings: dict[str, Any]
 
     def job(self, kind: str, method: str = "") -> JobResources:
         """The resources of one job of the `kind` that a rule names, for `method`."""
@@ -136,95 +120,19 @@ class Estimates:
         Given no method's name, it takes the first that declares the kind; if none does, `light`.
         """
         declared = (methods.get(m).jobs(self) for m in ([method] if method else methods.REGISTRY))
-        return next((jobs[kind]() for jobs in declared if kind in jobs), self.light(method))
+        job = next((jobs[kind]() for jobs in declared if kind in jobs), self.light(method))
+        if kind == "members" and method:  # a batch also holds the networks that it will save
+            size = self.model_mb if self.keeps_networks(method) else self.largest_candidate_mb
+            job += JobResources(500_000 * self.share(size(method), "members"))
+        return job
 
     trials, members = partialmethod(declared, "trials"), partialmethod(declared, "members")
     ensemble, eof = partialmethod(declared, "ensemble"), partialmethod(declared, "eof")
     arima, frk = partialmethod(declared, "arima"), partialmethod(declared, "frk")
     var = partialmethod(declared, "var")
 
-    # Quantities that the methods' own estimates use
-
-    def forecasts(self, series: int) -> int:
-        """The number of values in the forecasts of `series` series, at every lead and origin."""
-        return self.settings["leads"] * self.size.origins * series
-
-    def share(self, count: int, kind: str) -> int:
-        """How many of `count` items fall to one batch, of the config's `jobs.<kind>` batches."""
-        return math.ceil(count / self.settings["jobs"][kind])
-
-    @property
-    def has_weather(self) -> bool:
-        """Whether the study has NWP files."""
-        return has_weather_model(self.settings)
-
-    @property
-    def one_pass(self) -> float:
-        """Operations that take as long as reading every site's residuals once."""
-        return 1000.0 * self.size.sites * self.size.steps
-
-    @property
-    def block(self) -> int:
-        """The values in one block of sites, which has fewer sites where there are many leads."""
-        steps, most = self.size.steps, 10_000_000 // max(1, self.settings["leads"] // 3)
-        return min(self.size.sites * steps, max(most, 16 * steps))
-
     def search(self, method: str) -> Search:
         return ensemble_of(method).search(self)
-
-    # The model
-
-    @property
-    def sites_mb(self) -> float:
-        """The MB that any model holds for its sites: trend, quantiles, corrections and errors."""
-        cases = self.size.sites * self.settings["leads"]
-        return (
-            200 * self.size.sites + 220 * cases + max(min(1000 * cases, 3e7), 100 * cases)
-        ) / 1e6
-
-    @property
-    def room_mb(self) -> float:
-        """The MB that `model.limit_mb` leaves for a method's own part of the model."""
-        return self.settings["model"]["limit_mb"] - self.sites_mb
-
-    def model_mb(self, method: str) -> int:
-        """The size of this method's model.nc, in MB."""
-        return math.ceil(methods.get(method).megabytes(self) + self.sites_mb)
-
-    def _is_small_model(self, method: str) -> bool:
-        return methods.get(method).megabytes(self) <= self.room_mb
-
-    def offered(self, method: str) -> list[Part]:
-        """The sizes at which this method is offered to the study's blend, if there is one."""
-        each = (methods.get(name).parts_offered(self) for name in self.settings["methods"])
-        return [part for parts in each for part in parts if part.method == method]
-
-    def offered_mb(self, method: str) -> int:
-        """The largest of those sizes, in MB."""
-        return math.ceil(max((part.megabytes for part in self.offered(method)), default=0))
-
-    def fewer_members(self, method: str) -> list[int]:
-        """The sizes of the smaller ensembles among them, rising."""
-        return sorted({part.members for part in self.offered(method)} - {0})
-
-    def packs_networks(self, method: str) -> bool:
-        """Whether this method's readouts are saved as int8, to fit into the blend."""
-        return any(part.packed for part in self.offered(method))
-
-    def writes_model(self) -> bool:
-        """Whether model.nc is written: `model.write` is true, or is auto and the file is small."""
-        method, write = self.settings["model"]["method"], self.settings["model"]["write"]
-        return bool(method and write) and (write is True or self._is_small_model(method))
-
-    def keeps_networks(self, method: str) -> bool:
-        """Whether all of this method's fitted networks are saved.
-
-        They are if model.nc needs them, or if they are small: a model asked for later then needs
-        no refit.
-        """
-        model = self.settings["model"]["method"]
-        asked = self.writes_model() and method in methods.get(model).parts_kept(self)
-        return asked or self._is_small_model(method)
 
     # Jobs
 
@@ -238,10 +146,6 @@ class Estimates:
     def streaming(self, _: str) -> JobResources:
         """A job that reads the record in blocks before its size is known: 2.1 GB, 250 minutes."""
         return JobResources(3e8, 3600 * 4 * FLOPS)
-
-    def series(self, _: str) -> JobResources:
-        """A job that holds the residuals of all knots for all time steps."""
-        return JobResources(4 * self.size.steps * self.size.knots + self.block, 3 * self.one_pass)
 
     def scene(self, _: str) -> JobResources:
         """The job that computes the regional features."""
@@ -260,24 +164,19 @@ class Estimates:
         sites = min(spatial["max_sites"], self.size.sites)
         count = spatial["components"] if isinstance(spatial["components"], int) else 42
         each = 300 * sites**2 * (sites + spatial["hours"])
-        each *= 60 if spatial["engine"] == "convospat" else 1
+        each *= 140 if spatial["engine"] == "convospat" else 1
         return JobResources(
             40 * sites**2 + 2 * self.block + 5e7,
             self.share(count, "components") * each + self.one_pass,
-        )
-
-    def kriging(self, _: str) -> JobResources:
-        """The job that solves for the kriging weights, of shape (site, knot)."""
-        sites, knots = self.size.sites, self.size.knots
-        return JobResources(
-            sites * knots + 5 * knots**2 + 30_000 * knots, sites * knots * (4 * knots + 1000)
         )
 
     def score(self, method: str) -> JobResources:
         """One batch of sites, for which the method's forecasts are made and scored."""
         whole = methods.get(method).scoring(self)
         whole += JobResources(self.block * (6 + self.settings["leads"]), 10 * self.one_pass)
-        return JobResources(whole.values, whole.operations / self.settings["jobs"]["sites"])
+        # The counts are those of dense products. Sparse weights and compiled loops save most.
+        operations = whole.operations / 3.5
+        return JobResources(whole.values, operations / self.settings["jobs"]["sites"])
 
     def all_sites(self, method: str) -> JobResources:
         """A job that makes one method's forecasts at every site, without batches."""
@@ -292,10 +191,10 @@ class Estimates:
         return self.all_sites(method) + JobResources(500_000 * self.model_mb(method))
 
     def lorenz(self, _: str) -> JobResources:
-        """One batch of Lorenz 96 experiments, at about 5 s each."""
+        """One batch of Lorenz 96 experiments, at about 1.2 s each."""
         lorenz = self.settings["lorenz"]
         return JobResources(
-            0, self.share(len(lorenz["eta"]) * lorenz["replicates"], "lorenz") * 5 * FLOPS
+            0, self.share(len(lorenz["eta"]) * lorenz["replicates"], "lorenz") * 1.2 * CORE_FLOPS
         )
 
     def check(self, memory_mb: int) -> None:
@@ -304,7 +203,7 @@ class Estimates:
         for name in self.settings["methods"]:
             declared = methods.get(name).jobs(self)
             jobs += [(self.job(k, name).memory_mb, k, name) for k in ("score", "all_sites")]
-            jobs += [(job().memory_mb, kind, name) for kind, job in declared.items()]
+            jobs += [(self.declared(kind, name).memory_mb, kind, name) for kind in declared]
         shared = ["figure", "series", "kriging"]
         shared += ["components"] * (not self.settings["spatial"]["mixture"])
         shared += ["scene"] * any(methods.get(m).uses_features for m in self.settings["methods"])

@@ -7,9 +7,9 @@ from typing import Any
 from windecho import methods
 from windecho.core.disk.model_file import prefixed
 from windecho.core.schedule import Schedule
-from windecho.core.weather_models import has_weather_model
 from windecho.methods.config import Settings
 from windecho.methods.estimates import SECTIONS, Estimates, Size, ensemble_of
+from windecho.methods.paths import Paths
 from windecho.models.esn.grid import Search
 from windecho.models.esn.parameters import DESCRIPTIONS
 from windecho.sources.archive_layout import all_site_files
@@ -20,12 +20,11 @@ OF_TURBINES = ("5", "s4")  # figures that a study of measured power does without
 COMPARED = ["s-esn", "eof-esn", "arima", "frk", "persistence"]  # the columns of the paper's Table 4
 
 
-class Layout:
-    """All of it follows from the settings alone, so a dry run shows every job."""
+class Layout(Paths):
+    """A study's files. They follow from the settings alone, so a dry run shows every job."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.methods: list[str] = settings["methods"]
+        super().__init__(settings, SECTIONS)
         tuned = {self.tuned_as(method) for method in self.methods}
         self.searched = [method for method in SECTIONS if method in tuned]
         groups = ([m, *methods.get(m).scored_with(settings)] for m in self.methods)
@@ -39,7 +38,7 @@ class Layout:
     def grid(self, method: str) -> dict[str, Any]:
         return {name: self.settings[SECTIONS[method]][name] for name in DESCRIPTIONS}
 
-    def parts(self, method: str) -> dict[str, Any] | None:
+    def additions(self, method: str) -> dict[str, Any] | None:
         return ensemble_of(method).additions(self.settings)
 
     def method_options(self, method: str) -> dict[str, Any]:
@@ -49,44 +48,14 @@ class Layout:
         """The modules that a method's forecasts load by name."""
         return [methods.module_of(name) for name in methods.get(method).code(self.settings)]
 
-    def members(self, method: str) -> int:
-        return self.settings[SECTIONS[method]]["members"]
-
     def search(self, method: str) -> Search:
         """For a nominal size: the values may differ from the study's, but not their number."""
         return Estimates(Size(), self.settings).search(method)
-
-    def batches(self, kind: str, method: str = "") -> int:
-        wanted = self.settings["jobs"][kind]
-        if kind == "components" and self.settings["spatial"]["mixture"]:
-            return 0
-        return min(wanted, self.members(method)) if kind == "members" else wanted
 
     def trial_batches(self, method: str, round_: int) -> int:
         search = self.search(method)
         count = 1 if search.goes_beyond(round_) else len(search.points(round_, None))
         return min(self.settings["jobs"]["trials"], count)
-
-    def result(self, name: str) -> str:
-        # Snakemake would take <word> in a path for a variable.
-        folder = self.settings["name"].replace("<", "_").replace(">", "_")
-        return f"results/{folder}/{name}"
-
-    def work(self, name: str) -> str:
-        return self.result(f"work/{name}")
-
-    def log(self, job: str) -> str:
-        return self.result(f"logs/{job}.log")
-
-    def benchmark(self, job: str) -> str:
-        return self.result(f"benchmarks/{job}.tsv")
-
-    def each(self, pattern: str, kind: str, method: str = "") -> list[str]:
-        """The file of each batch of a kind of work."""
-        return [
-            self.work(pattern.format(batch=b, method=method))
-            for b in range(self.batches(kind, method))
-        ]
 
     @property
     def made_inputs(self) -> list[str]:
@@ -114,15 +83,6 @@ class Layout:
 
     def method_files(self, method: str) -> dict[str, Any]:
         return methods.get(method).files(self)
-
-    @property
-    def weather(self) -> dict[str, str]:
-        return {"weather": self.work("weather.nc")} if has_weather_model(self.settings) else {}
-
-    @property
-    def inputs(self) -> dict[str, str]:
-        """The files of all that is known beyond each site's own past."""
-        return {"scene": self.work("scene.nc")} | self.weather
 
     @property
     def farms(self) -> dict[str, str]:
@@ -221,12 +181,12 @@ class Layout:
 
     @property
     def model_method(self) -> str:
-        """Where no method can be served, the rule for the model is there but is never asked for."""
+        """The method of model.nc. If none can be saved, a stand-in for a rule that never runs."""
         return self.settings["model"]["method"] or next(iter(SECTIONS))
 
     @property
     def model_inputs(self) -> dict[str, Any]:
-        stored = methods.get(self.model_method).stored_files(self)
+        stored = methods.saved(self.model_method).stored_files(self)
         return self.method_files(self.model_method) | prefixed("stored", stored) | self.farms
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-from windecho.methods.base import Files, Mapped, Part, Settings
+from windecho.methods.base import BlendPart, Files, Mapped, SavedMethod, Settings
 from windecho.methods.resources import JobResources
 from windecho.models.esn.grid import Search, automatic, resolve
 
@@ -16,20 +16,20 @@ if TYPE_CHECKING:
 
     from windecho.features.inputs import Inputs
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Forecaster
 
-SMALLER_ENSEMBLES = 3  # the most that are offered to a blend; each takes disk for its forecasts
+SMALLER_ENSEMBLES = 3  # the most that a blend may choose among; each takes disk for its forecasts
 
 
-class Networks(Mapped):
+class Networks(Mapped, SavedMethod):
     """By default the paper's ensemble, whose members feed their forecasts back for longer leads."""
 
     section = "esn"
     tuned_as: str  # the method whose search gives its parameters
 
-    def series_file(self, layout: Layout) -> str:
+    def series_file(self, layout: Paths) -> str:
         return layout.work("knot_series.nc")
 
     def additions(self, settings: Settings) -> dict[str, Any] | None:
@@ -39,7 +39,7 @@ class Networks(Mapped):
         """
         return None
 
-    def facts(self, layout: Layout) -> str:
+    def facts(self, layout: Paths) -> str:
         from windecho.core.disk.files import read_json
 
         chosen = read_json(layout.work(f"{self.tuned_as}/parameters.json"))["parameters"]
@@ -48,29 +48,29 @@ class Networks(Mapped):
 
     # Resources
 
-    def channels(self, estimates: Estimates) -> int:
+    def channels(self, estimates: Dimensions) -> int:
         """The number of input series."""
         return self.series(estimates)
 
-    def search(self, estimates: Estimates) -> Search:
+    def search(self, estimates: Dimensions) -> Search:
         settings, size = estimates.settings, estimates.size
         given = settings[self.section]
         grid = resolve(given, size.knots, self.channels(estimates), size.train)
         return Search(grid, settings["search"]["budget"], settings["seed"], automatic(given))
 
-    def shape(self, estimates: Estimates) -> tuple[int, int, int]:
+    def shape(self, estimates: Dimensions) -> tuple[int, int, int]:
         """The largest numbers of reservoir states, readout features and outputs in the search."""
         states = max(self.search(estimates).grid["states"])
         return states, 2 * states, self.series(estimates)
 
-    def reservoir_values(self, estimates: Estimates) -> float:
+    def reservoir_values(self, estimates: Dimensions) -> float:
         """The most numbers that one member's sparse matrices hold, with their indices."""
         grid = self.search(estimates).grid
         states = max(grid["states"])
         inputs = max(grid["input_density"]) * max(grid["lags"]) * self.channels(estimates)
         return 2 * states * (max(grid["recurrent_density"]) * states + inputs)
 
-    def _member(self, estimates: Estimates, solves: int) -> JobResources:
+    def _member(self, estimates: Workload, solves: int) -> JobResources:
         """The resources for one member, whose ridge regression is solved `solves` times."""
         steps, (states, features, outputs) = estimates.size.steps, self.shape(estimates)
         direct = self.additions(estimates.settings) is not None
@@ -83,7 +83,7 @@ class Networks(Mapped):
         operations += 2 * features * estimates.forecasts(self.series(estimates))
         return JobResources(data + steps * states + max(steps * states, solving), operations)
 
-    def _trials(self, estimates: Estimates) -> JobResources:
+    def _trials(self, estimates: Workload) -> JobResources:
         search = self.search(estimates)
         ridges = len(search.grid["ridge"]) + 2 * bool(search.open)
         member = self._member(estimates, ridges)
@@ -93,15 +93,13 @@ class Networks(Mapped):
         members = estimates.settings["search"]["members"]
         return JobResources(member.values + held, runs * members * member.operations)
 
-    def _members(self, estimates: Estimates) -> JobResources:
-        member, kept = self._member(estimates, 2), estimates.keeps_networks(self.name)
-        megabytes = estimates.model_mb(self.name) if kept else estimates.offered_mb(self.name)
-        networks = 500_000 * estimates.share(megabytes, "members")
+    def _members(self, estimates: Workload) -> JobResources:
+        member = self._member(estimates, 2)
         count = estimates.share(estimates.settings[self.section]["members"], "members")
         held = estimates.forecasts(self.series(estimates))
-        return JobResources(member.values + held + networks, count * member.operations)
+        return JobResources(member.values + held, count * member.operations)
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         jobs = {
             "members": lambda: self._members(estimates),
             "ensemble": lambda: JobResources(2 * estimates.forecasts(self.series(estimates))),
@@ -111,10 +109,10 @@ class Networks(Mapped):
 
     # The model
 
-    def megabytes(self, estimates: Estimates) -> float:
-        return self._megabytes(estimates, Part(self.name))
+    def megabytes(self, estimates: Dimensions) -> float:
+        return self._megabytes(estimates, BlendPart(self.name))
 
-    def _megabytes(self, estimates: Estimates, part: Part) -> float:
+    def _megabytes(self, estimates: Dimensions, part: BlendPart) -> float:
         """The estimated size in model.nc, with the members, components and packing of `part`."""
         (_, features, outputs), series = self.shape(estimates), self.series(estimates)
         members = part.members or estimates.settings[self.section]["members"]
@@ -124,11 +122,11 @@ class Networks(Mapped):
         weights = weight_bytes * estimates.size.sites * series * share
         return (members * (readout + 4 * self.reservoir_values(estimates)) + weights) / 1e6
 
-    def has_basis(self, estimates: Estimates) -> bool:
+    def has_basis(self, estimates: Dimensions) -> bool:
         """Whether its series are EOFs or principal components, and not knots."""
-        return self.own_map
+        return self.maps_by_basis
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         return {
             "networks": layout.each("{method}/networks_{batch}.nc", "members", self.name),
             "weights": self.point_files(layout)["weights"],
@@ -136,47 +134,51 @@ class Networks(Mapped):
         }
 
     def store(self, **files: Any) -> xr.Dataset:
-        return self.store_as_part(Part(self.name), **files)
+        return self.store_as_part(BlendPart(self.name), **files)
 
     def history(self, stored: xr.Dataset) -> int:
         from windecho.models.esn.storage import history
 
         return history(stored)
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
         from windecho.models.esn.network import Feed
         from windecho.models.esn.storage import mean_forecast
 
-        feed = Feed(self.live_series(stored, present))
+        feed = Feed(self.live_series(stored, latest))
         return self.at_sites(
-            stored, mean_forecast(stored, feed, present.split.origins, present.leads)
+            stored, mean_forecast(stored, feed, latest.split.origins, latest.leads)
         )
 
     # As a part of a blend
 
-    def component_counts(self, estimates: Estimates) -> list[int]:
+    def component_counts(self, estimates: Dimensions) -> list[int]:
         """The numbers of leading components that it can do with; 0 is all.
 
         An ensemble that feeds its forecasts back needs all its series.
         """
         return [0]
 
-    def sizes(self, estimates: Estimates) -> list[Part]:
-        """Packed, with all its members and with a half, a quarter and so on, for as few as fit."""
+    def sizes(self, estimates: Dimensions) -> list[BlendPart]:
+        """The sizes that a blend may choose for this ensemble, largest first, stored as int8."""
         members = estimates.settings[self.section]["members"]
 
-        def with_members(count: int) -> list[Part]:
-            parts = (Part(self.name, 0, count, c, True) for c in self.component_counts(estimates))
+        def with_members(count: int) -> list[BlendPart]:
+            parts = (
+                BlendPart(self.name, 0, count, c, True) for c in self.component_counts(estimates)
+            )
             sized = (replace(part, megabytes=self._megabytes(estimates, part)) for part in parts)
             return [part for part in sized if part.megabytes <= estimates.room_mb]
 
         fewer = filter(None, (with_members(members >> k) for k in range(1, members.bit_length())))
         return [*with_members(0), *chain(*islice(fewer, SMALLER_ENSEMBLES))]
 
-    def files_as_part(self, layout: Layout) -> Files:
+    def files_as_part(self, layout: Paths) -> Files:
         return self.point_files(layout) | {"fewer": layout.work(f"{self.name}/fewer")}
 
-    def points_as_part(self, part: Part, inputs: Inputs | None, **arguments: Any) -> Forecaster:
+    def points_as_part(
+        self, part: BlendPart, inputs: Inputs | None, **arguments: Any
+    ) -> Forecaster:
         fewer = arguments.pop("fewer", None)
         if part.members:
             arguments["forecasts"] = f"{fewer}/{part.members}.nc"
@@ -184,11 +186,11 @@ class Networks(Mapped):
             arguments["components"] = part.components
         return self.points(inputs, **arguments)
 
-    def store_as_part(self, part: Part, **files: Any) -> xr.Dataset:
+    def store_as_part(self, part: BlendPart, **files: Any) -> xr.Dataset:
         from windecho.models.esn.storage import stored_ensemble
         from windecho.models.series import packed_weights
 
         stored = stored_ensemble(files["networks"], files["weights"], part.members)
-        if not self.own_map:
+        if not self.maps_by_basis:
             return stored.assign(self.knot_sites(files["knots"]))
         return stored.assign(packed_weights(stored.weight.variable)) if part.packed else stored

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 # A job's memory before any data, in MB. It allows for the two Snakemake processes that wrap
 # a job on a cluster.
 BASE_MB, MARGIN = 700, 1.1
-# Operations a second: a third of one present-day core in float32, to allow for a slow node.
-FLOPS = 2e10
+CORE_FLOPS = 8.5e10  # operations a second of one present-day core, in float32
+# The rate for a job's time limit. It allows for a slow node, and for a fit that converges slowly.
+FLOPS = CORE_FLOPS / 8
 LARGEST_AUTOMATIC_MODEL_MB = 1400  # the default of `model.limit_mb`
 
 
@@ -25,6 +26,11 @@ class JobResources:
     def memory_mb(self) -> int:
         """The memory to request, in MB: 4 bytes a value, the base, and a margin of 10%."""
         return round(MARGIN * (BASE_MB + 4 * self.values / 1e6))
+
+    @property
+    def seconds(self) -> float:
+        """The time that one core is expected to take."""
+        return self.operations / CORE_FLOPS
 
     @property
     def minutes(self) -> int:

@@ -227,4 +227,6 @@ def quantiles(forecast: Forecast, offsets: Array) -> Array:
     >>> quantiles(forecast, np.array([[[-1.0], [0.0], [1.0]]])).ravel().tolist()
     [-1.5, 0.5, 2.5]
     """
-    return np.array([forecast.outcomes(k, slice(None), own) for k, own in enumerate(offsets)])
+    return np.array(
+        [forecast.outcomes(k, slice(None), at_lead) for k, at_lead in enumerate(offsets)]
+    )

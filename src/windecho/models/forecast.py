@@ -11,7 +11,7 @@ from windecho.core.timeline import Split
 from windecho.models.quantiles import at_scores, scores_of
 from windecho.models.trend import Trend
 
-__all__ = ["Block", "Forecast", "Forecaster"]
+__all__ = ["Block", "Forecast", "Forecaster", "Split"]
 
 ROUNDING = 1e-6  # relative: float32 power this close to a bound counts as on it
 

@@ -58,6 +58,11 @@ def scores_of(quantiles: Array, values: Array) -> Array:
     return np.clip(SCORES[below] + share * np.diff(SCORES)[below], -FARTHEST_SCORE, FARTHEST_SCORE)
 
 
+def pinball(misses: Array, probabilities: Array | float) -> Array:
+    """The pinball loss of quantiles at `probabilities`. `misses` are observed minus forecast."""
+    return misses * (np.asarray(probabilities, misses.dtype) - (misses < 0))
+
+
 def _mean_weights() -> Array:
     scores = ndtri((np.arange(2000) + 0.5) / 2000)
     return np.array([np.interp(scores, SCORES, unit).mean() for unit in np.eye(len(LEVELS))], "f4")

@@ -158,11 +158,14 @@ def regress(design: Array, speed: Array, capacity: Array | None = None) -> tuple
 
     Examples
     --------
-    Recover β = (2.5, 0.4, -0.2) and γ = 0.3 from a synthetic year.
+    Recover β = (2.5, 0.4, -0.2) and γ = 0.3 from a synthetic year. A `Trend` counts its hours as
+    `elapsed_hours` does, so coefficients for one need this design. `Trend.fit` sees to that.
 
     >>> import numpy as np
+    >>> from windecho.core.timeline import elapsed_hours
     >>> from windecho.models.trend import harmonics, regress
-    >>> design = harmonics(np.arange(8760.0), np.array([24.0]))
+    >>> times = np.arange("2015", "2016", dtype="datetime64[h]")
+    >>> design = harmonics(elapsed_hours(times, True), np.array([24.0]))
     >>> noise = np.random.default_rng(0).standard_normal(8760)
     >>> speed = (design @ [2.5, 0.4, -0.2] + 0.3 * noise) ** 2
     >>> coefficients, scale = regress(design, speed[:, None])
@@ -232,6 +235,29 @@ class Trend:
     scale: Array
     leap_days: bool
     capacity: Array | None = None
+
+    @classmethod
+    def fit(cls, times: Array, speed: Array, periods: Array, leap_days: bool = True) -> "Trend":
+        """Fit equation 1 at each site, by `regress`.
+
+        Parameters
+        ----------
+        times : ndarray of datetime64, shape (time,)
+            Times in UTC.
+        speed : ndarray, shape (time, site)
+            Wind speed Z [m/s]. NaN marks a gap.
+        periods : ndarray, shape (K,)
+            Periods T_k of the harmonics [h], as from `candidate_periods`.
+        leap_days : bool, default True
+            False if 29 February was taken out of the record, as in the paper.
+
+        Returns
+        -------
+        Trend
+            Its residuals have mean 0 and variance 1 at each site, over these times.
+        """
+        design = harmonics(elapsed_hours(times, leap_days), periods)
+        return cls(periods, *regress(design, speed), leap_days)
 
     def at(self, sites: Array) -> "Trend":
         """Select sites.

@@ -110,7 +110,10 @@ class Run:
         """The values that a rule, or any rule, was given for the resources `names`."""
         rules = [self._workflow.get_rule(rule)] if rule else self._workflow.rules
         given = (
-            own[n].raw for own in (dict(r.resources) for r in rules) for n in names if n in own
+            requested[n].raw
+            for requested in (dict(r.resources) for r in rules)
+            for n in names
+            if n in requested
         )
         return sorted({os.path.expandvars(str(value)).strip("'\"") for value in given})
 
@@ -245,7 +248,7 @@ def _decide_by_origins() -> None:
 
 def _ours(jobs: Any) -> Iterator[tuple[Any, Tracked]]:
     """Those of `jobs`, or of the jobs in groups among them, that belong to a running study."""
-    for job in (own for each in jobs for own in (each if each.is_group() else [each])):
+    for job in (member for each in jobs for member in (each if each.is_group() else [each])):
         if (study := _study(job)) and study.on_start:
             yield job, study
 
@@ -299,11 +302,11 @@ def _follow_jobs() -> None:
 
     async def finishing(dag: Any, job: Any, **keywords: Any) -> bool:
         ours = list(_ours([job]))
-        for own, study in ours:
-            study.origins.add(_recipe(own))
+        for job_of_study, study in ours:
+            study.origins.add(_recipe(job_of_study))
         ready = await finish(dag, job, **keywords)
         # Jobs in a group were planned together, and stay so.
-        if ours and all(own.group is None for own in dag.jobs):
+        if ours and all(job.group is None for job in dag.jobs):
             return await _spare_dependants(dag, job) or ready
         return ready
 

@@ -86,7 +86,7 @@ class Job:
 
     def _call(self) -> None:
         stage = getattr(import_module(self.module), self.stage.partition("@")[0].split(":")[1])
-        wanted = inspect.signature(stage).parameters
+        wanted = inspect.signature(getattr(stage, "present_form", stage)).parameters
         stage(**{n: value for n, value in self.wildcards.items() if n in wanted} | self.arguments)
 
     def run(self) -> None:

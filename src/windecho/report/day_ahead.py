@@ -9,7 +9,7 @@ from windecho.core.schedule import Schedule
 from windecho.evaluation.delivery import CLIMATOLOGY
 from windecho.methods import REFERENCE, TITLES
 from windecho.report import findings
-from windecho.report.charts.plots import GREY, Chart, Plot, line, own_line, plot
+from windecho.report.charts.plots import GREY, Chart, Plot, line, plain_line, plot
 from windecho.report.findings import Card
 from windecho.report.quantity import SHARE, WIND, Quantity
 from windecho.report.sections import Section
@@ -58,12 +58,12 @@ class DayAhead:
     def cards(self, model: str) -> list[Card]:
         """As `findings.cards`, over all deliveries: one lead has too few forecasts to judge by."""
         overall, quantity = self._overall, self._quantity
-        own, usual = overall.loc[self.method], overall.loc[CLIMATOLOGY]
-        best, gain = overall.index[0], 1 - own.pinball / usual.pinball
+        of_method, usual = overall.loc[self.method], overall.loc[CLIMATOLOGY]
+        best, gain = overall.index[0], 1 - of_method.pinball / usual.pinball
         rank = f"In this test {TITLE[best]} had a lower pinball loss."
         if best == self.method:
             rank = f"The lowest pinball loss of {len(overall) - 1} methods."
-        held = [(level / 100, own[name] / 100) for name, level in self._levels.items()]
+        held = [(level / 100, of_method[name] / 100) for name, level in self._levels.items()]
         coverage = pd.DataFrame(held, columns=["level", "coverage"])
         return [
             Card(
@@ -71,13 +71,13 @@ class DayAhead:
             ),
             Card(
                 "Off on average by",
-                quantity.text(own.median_mae),
+                quantity.text(of_method.median_mae),
                 f"over all that was delivered. Climatology: {quantity.text(usual.median_mae)}.",
             ),
             Card(
                 "Pinball loss against climatology",
                 findings.size_of(gain),
-                f"{quantity.text(own.pinball)}, against {quantity.text(usual.pinball)}.",
+                f"{quantity.text(of_method.pinball)}, against {quantity.text(usual.pinball)}.",
                 "good" if gain > 0.005 else "poor",
             ),
             findings.interval_card(coverage.assign(method=self.method, sites="all"), self.method),
@@ -107,12 +107,12 @@ class DayAhead:
         """A line for each method. Those of rivals are hidden until their names are clicked."""
         traces = []
         for name in self._overall.index:
-            own = rows[rows.method == name]
+            of_method = rows[rows.method == name]
             if name == CLIMATOLOGY:
-                traces.append(own_line(TITLE[name], own[x], own[y], True))
+                traces.append(plain_line(TITLE[name], of_method[x], of_method[y], True))
             else:
                 hidden = {} if name == self.method else {"visible": "legendonly"}
-                traces.append(line(name, own[x], own[y], name == self.method) | hidden)
+                traces.append(line(name, of_method[x], of_method[y], name == self.method) | hidden)
         return traces
 
     def _hours_chart(self) -> Chart:
@@ -165,7 +165,7 @@ class DayAhead:
         return Table(title, caption, header, cells)
 
     def section(self) -> Section:
-        own = self._by_hour.set_index(["method", "hour"]).loc[self.method]
+        of_method = self._by_hour.set_index(["method", "hour"]).loc[self.method]
         tables = [
             self._table(
                 "Every method", "Over all deliveries.", "Method", self._overall.rename(TITLE)
@@ -174,7 +174,7 @@ class DayAhead:
                 "Every hour",
                 f"{TITLE[self.method]}, in {self.schedule.time_zone}.",
                 "Hour from",
-                own.rename("{:02}:00".format),
+                of_method.rename("{:02}:00".format),
             ),
         ]
         text = (
@@ -186,7 +186,7 @@ class DayAhead:
 
 def _promised(x: list[float], y: list[float]) -> Plot:
     look = {"line": {"color": GREY, "width": 1, "dash": "dot"}, "hoverinfo": "skip"}
-    return own_line("Promised", x, y, True) | look
+    return plain_line("Promised", x, y, True) | look
 
 
 def over_all_leads(energy: pd.DataFrame, lead: int, repeats: float) -> pd.DataFrame:

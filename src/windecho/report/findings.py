@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windecho.methods import REFERENCE, TITLES, served
+from windecho.methods import REFERENCE, TITLES, by_priority
 from windecho.report.quantity import WIND, Quantity, above_capacity
 from windecho.report.tables import ahead
 
@@ -205,13 +205,14 @@ def chance_finding(tests: pd.DataFrame, step_hours: float) -> str:
 def better_than_served(tests: pd.DataFrame, step_hours: float) -> list[str]:
     """A sentence for each method that beats the served one beyond chance, from served_test.csv."""
     better, sentences = tests[(tests.gain > 0) & (tests.p_value < SIGNIFICANT)], []
-    for (own, method), rows in better.groupby(["served", "method"], sort=False):
-        mend = "It cannot be saved as a model"
-        if served([method]):
-            mend = f"To save it as the model, set model.method to {method}"
+    for (in_model, method), rows in better.groupby(["served", "method"], sort=False):
+        remedy = "It cannot be saved as a model"
+        if by_priority([method]):
+            remedy = f"To save it as the model, set model.method to {method}"
         sentences.append(
-            f"{TITLES[method]} beats {_name(own)} beyond chance {_leads(rows.lead * step_hours)}, "
-            f"with an MSE {'up to ' * (len(rows) > 1)}{size_of(rows.gain.max())}. {mend}."
+            f"{TITLES[method]} beats {_name(in_model)} beyond chance "
+            f"{_leads(rows.lead * step_hours)}, "
+            f"with an MSE {'up to ' * (len(rows) > 1)}{size_of(rows.gain.max())}. {remedy}."
         )
     return sentences
 

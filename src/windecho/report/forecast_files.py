@@ -73,8 +73,8 @@ class Bid:
             zone = {"issue_times": ["00:00"], "time_zone": self.time_zone or usual}
             return cast(Schedule, Schedule.of(zone))
         except InputError:
-            mend = "Give a name such as Europe/Berlin, or an offset such as UTC+1"
-            raise InputError("--time-zone", f"{self.time_zone!r} is not known", mend) from None
+            remedy = "Give a name such as Europe/Berlin, or an offset such as UTC+1"
+            raise InputError("--time-zone", f"{self.time_zone!r} is not known", remedy) from None
 
     def table(self, forecast: xr.Dataset, step_seconds: int) -> pd.DataFrame:
         """A row for each delivery period: the farms' total, its quantiles, and each farm's mean."""
@@ -95,7 +95,10 @@ class Bid:
         columns = {
             **{name: [clock.local(t).isoformat() for t in each] for name, each in ends.items()},
             "unit": "share" if in_shares else self.unit or "kW",
-            **{name: (own.values.astype(float) / divisor).round(6) for name, own in power.items()},
+            **{
+                name: (variable.values.astype(float) / divisor).round(6)
+                for name, variable in power.items()
+            },
             "issued": issued,
             "origin": forecast.origin.values if "origin" in forecast.coords else issued,
             "data": "synthetic" if "synthetic" in forecast.attrs else "input",
@@ -114,8 +117,8 @@ def named_for(path: Path, forecast: xr.Dataset) -> Path:
 def check_name(path: Path) -> None:
     """Raise an InputError unless the suffix of `path` is that of a format that can be written."""
     if path.suffix.casefold() not in SUFFIXES:
-        mend = "End its name in .nc, .csv or .html"
-        raise InputError(path, "the output's format is not known", mend)
+        remedy = "End its name in .nc, .csv or .html"
+        raise InputError(path, "the output's format is not known", remedy)
 
 
 def write_forecast(forecast: xr.Dataset, path: Path) -> None:

@@ -186,9 +186,9 @@ def render(forecast: xr.Dataset) -> str:
 
     method = forecast.attrs.get("method", "")
     scope = page.scope(len(points), int(ahead[-1]) * step_seconds)
-    guide = "Click the map, whose colours are the forecast, or choose a place."
+    instructions = "Click the map, whose colours are the forecast, or choose a place."
     if len(sites) < len(points):
-        guide += f" {len(sites):,} sites are shown; a .nc or .csv output has them all."
+        instructions += f" {len(sites):,} sites are shown; a .nc or .csv output has them all."
     return page.render(
         "live.html",
         {"explorer": explorer, "charts": []},
@@ -198,6 +198,6 @@ def render(forecast: xr.Dataset) -> str:
         synthetic="synthetic" in forecast.attrs,
         warnings=forecast.attrs.get("warnings", "").splitlines(),
         cards=_cards(forecast, target, total),
-        guide=guide,
+        instructions=instructions,
         total=table,
     )

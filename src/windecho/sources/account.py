@@ -18,38 +18,44 @@ def _distinct(texts: Iterable[str], most: int = 12) -> str:
 
 
 def _taken(intake: Intake) -> list[tuple[str, Candidate]]:
-    return [pair for own in intake.choice.taken for pair in own.items()]
+    return [pair for by_role in intake.choice.taken for pair in by_role.items()]
 
 
 def _left(intake: Intake) -> list[Candidate]:
     """What looks like wind or power, and was not taken."""
     pairs = zip(intake.files, intake.choice.taken, strict=True)
-    left = [o for f, own in pairs for o in f.offers if all(o is not t for t in own.values())]
+    left = [
+        o for f, by_role in pairs for o in f.candidates if all(o is not t for t in by_role.values())
+    ]
     # What its unit shows to be something else, as KNMI's U is humidity, is not worth a word.
     left = [o for o in left if o.quantity and not o.objection.startswith("in ")]
-    left.sort(key=lambda offer: offer.aloft)
+    left.sort(key=lambda candidate: candidate.aloft)
     return [o for o in left if o.quantity != "power" or intake.options["target"] == "power"]
 
 
-def _why_not(offer: Candidate) -> str:
-    why = offer.objection or offer.fault or (f"at {offer.height:g} m" if offer.height else "")
-    if offer.product and offer.product != Product() and not offer.objection:
-        why = f"{offer.product} {why}".strip()
-    why = "on levels aloft" if offer.aloft else why
-    return f"{offer.name} ({why or f'another {offer.quantity}'})"
+def _why_not(candidate: Candidate) -> str:
+    why = (
+        candidate.objection
+        or candidate.fault
+        or (f"at {candidate.height:g} m" if candidate.height else "")
+    )
+    if candidate.product and candidate.product != Product() and not candidate.objection:
+        why = f"{candidate.product} {why}".strip()
+    why = "on levels aloft" if candidate.aloft else why
+    return f"{candidate.name} ({why or f'another {candidate.quantity}'})"
 
 
-def _role(role: str, offer: Candidate) -> str:
+def _role(role: str, candidate: Candidate) -> str:
     kind = "covariate" if role.startswith("covariate") else role.replace("_", " ")
-    turned = ", turned from the grid" * (offer.along_grid and role in ("eastward", "northward"))
-    flagged = f", less what {listing(offer.flags)} fails" if offer.flags else ""
-    return f"{offer.name} ({kind}{turned}{flagged})"
+    turned = ", turned from the grid" * (candidate.along_grid and role in ("eastward", "northward"))
+    flagged = f", less what {listing(candidate.flags)} fails" if candidate.flags else ""
+    return f"{candidate.name} ({kind}{turned}{flagged})"
 
 
 def reading(record: Record) -> dict[str, str]:
     intake, found = record.intake, {}
     if intake:
-        read = (f for f, own in zip(intake.files, intake.choice.taken, strict=True) if own)
+        read = (f for f, by_role in zip(intake.files, intake.choice.taken, strict=True) if by_role)
         layouts = dict.fromkeys(f.layout for f in read if isinstance(f, TableDescription))
         found["Table"] = "; ".join(list(layouts)[:3])
         found["Variables taken"] = _distinct(_role(*pair) for pair in _taken(intake))
@@ -62,12 +68,14 @@ def reading(record: Record) -> dict[str, str]:
         how = how if record.options["height"] == "auto" else "from input.height"
         found["Height"] = f"{record.height:g} m" + f", {how}" * bool(intake)
     for label, roles in (("Unit", ("speed", "eastward")), ("Unit of power", ("power",))):
-        own = [c for c in intake.conversions if c.role in roles] if intake else []
-        found[label] = "; ".join(dict.fromkeys(conversion.told for conversion in own))
+        of_roles = [c for c in intake.conversions if c.role in roles] if intake else []
+        found[label] = "; ".join(dict.fromkeys(conversion.told for conversion in of_roles))
     if "power" in record.assumed:
         shares = record.units["power"] == units.SHARE
         found["Unit of power"] = f"{'a share of capacity' if shares else 'kW'}, assumed"
-    found["Time zone"] = "; ".join(dict.fromkeys(part.piece.zone for part in record.parts))
+    found["Time zone"] = "; ".join(
+        dict.fromkeys(placed.segment.zone for placed in record.placements)
+    )
     return {label: text for label, text in found.items() if text}
 
 
@@ -88,7 +96,7 @@ def doubts(record: Record) -> list[tuple[str, str]]:
         found.append(("the speed has no unit: is it knots, km/h, mph or 0.1 m/s?", "units: m/s"))
     elif "power" in record.assumed:
         found.append(("the power has no unit: is it W or MW?", f'units: "{record.units["power"]}"'))
-    if any(part.piece.zone == zones.ASSUMED_UTC for part in record.parts):
+    if any(placed.segment.zone == zones.ASSUMED_UTC for placed in record.placements):
         found.append(("the stamps state no zone: are they local?", "time_zone: UTC"))
     if any(isinstance(file, TableDescription) and file.may_end_periods for file in intake.files):
         found.append(("the stamps seem to end their periods", "table: {stamp: end}"))
@@ -97,14 +105,16 @@ def doubts(record: Record) -> list[tuple[str, str]]:
     if record.axis.step < 3600:
         found.append(("leads count steps, which are under an hour", "average_to_hours: false"))
     names, reasons = {}, []
-    for role, offer in dict(_taken(intake)).items():
+    for role, candidate in dict(_taken(intake)).items():
         if role in (*MAIN_ROLES, "power") and not options["variables"][role]:
-            same = (o for o in _left(intake) if (o.quantity, o.height) == (role, offer.height))
+            same = (o for o in _left(intake) if (o.quantity, o.height) == (role, candidate.height))
             rivals = _distinct(o.name for o in same if not o.objection and not o.fault)
-            if rivals or int(offer.rank) > COMMON:
-                names[role] = offer.name
+            if rivals or int(candidate.rank) > COMMON:
+                names[role] = candidate.name
                 reasons.append(
-                    f"{rivals} could also be the {role}" if rivals else f"{offer.name} is a guess"
+                    f"{rivals} could also be the {role}"
+                    if rivals
+                    else f"{candidate.name} is a guess"
                 )
     if names:
         found.append(("; ".join(reasons), f"variables: {json.dumps(names, ensure_ascii=False)}"))

@@ -1,5 +1,6 @@
 """The availability file: outages, curtailment and capacity by date, a row for each period."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -12,7 +13,7 @@ from windecho.core.arrays import Array
 from windecho.core.disk.files import PathLike
 from windecho.core.errors import InputError, Notes, listing
 from windecho.core.text import values
-from windecho.core.text.tables import Columns, Table, key
+from windecho.core.text.tables import Columns, CsvTable, key
 from windecho.sources.common import units, zones
 from windecho.sources.common.segment import spelling
 
@@ -79,7 +80,7 @@ class Availability:
 
     def of_farms(self, farms: Array) -> "Availability":
         """The periods of these rising indices, with the farms numbered anew among them."""
-        kept = {name: own[np.isin(self.farm, farms)] for name, own in vars(self).items()}
+        kept = {name: column[np.isin(self.farm, farms)] for name, column in vars(self).items()}
         return Availability(**kept | {"farm": np.searchsorted(farms, kept["farm"])})
 
     def limits(self, times: Array, step: int, farms: Array, capacity: Array) -> Limits:
@@ -92,20 +93,20 @@ class Availability:
         lost, curtailed, capped = np.zeros((3, len(times), len(farms)))
         column = {farm: index for index, farm in enumerate(farms.tolist())}
         for period in np.flatnonzero(np.isin(self.farm, farms)):
-            start, end, own = self.start[period], self.end[period], column[self.farm[period]]
+            start, end, place = self.start[period], self.end[period], column[self.farm[period]]
             rows = slice(*np.searchsorted(seconds, [start - step + 1, end]))
             part = (np.minimum(seconds[rows] + step, end) - np.maximum(seconds[rows], start)) / step
             if self.caps[period]:
-                curtailed[rows, own] += part
-                capped[rows, own] += part * self.capacity[period]
+                curtailed[rows, place] += part
+                capped[rows, place] += part * self.capacity[period]
             else:
-                lost[rows, own] += part * (1 - self.capacity[period] / capacity[own])
+                lost[rows, place] += part * (1 - self.capacity[period] / capacity[place])
         scale = (1 - lost).round(6)
         cap = capped + (1 - curtailed).round(6) * scale * capacity
         return Limits(scale, np.where(curtailed > 0, cap, np.inf))
 
 
-def _times(table: Table, options: Mapping[str, Any]) -> Array:
+def _times(table: CsvTable, options: Mapping[str, Any]) -> Array:
     """The starts and the ends (2, row), in seconds since 1970 UTC."""
     columns = ("start", "end")
     cells = np.array([table.text(column, blanks=True) for column in columns])
@@ -117,8 +118,10 @@ def _times(table: Table, options: Mapping[str, Any]) -> Array:
         stamps, zoned = values.stamps(cells[given].tolist(), order=order)
     except values.BadValueError as bad:
         row = int((cells == bad.value).any(axis=0).argmax())
-        mend = "Write times as 2019-01-31 13:00, with an offset if they are not in input.time_zone"
-        raise table.error(row, f"{bad.value!r} {bad.cause}", mend) from None
+        remedy = (
+            "Write times as 2019-01-31 13:00, with an offset if they are not in input.time_zone"
+        )
+        raise table.error(row, f"{bad.value!r} {bad.cause}", remedy) from None
     if not zoned.all():
         stated = zones.mentioned(" ".join(table.headings[table.columns[c]] for c in columns))
         zone = zones.Zone.settle(stated, options.get("time_zone"), str(table.path))
@@ -133,7 +136,7 @@ def _times(table: Table, options: Mapping[str, Any]) -> Array:
     return found
 
 
-def _farms(table: Table, names: Array, notes: Notes) -> Array:
+def _farms(table: CsvTable, names: Array, notes: Notes) -> Array:
     """The index (row) of each row's farm among `names`, or −1 with a warning."""
     typed, known = table.text("name"), list(map(str, names))
     index = {spelling(name): i for i, name in enumerate(known)}
@@ -148,7 +151,7 @@ def _farms(table: Table, names: Array, notes: Notes) -> Array:
     return farms
 
 
-def _capacities(table: Table, usual: Array, unit: str, in_shares: bool) -> Array:
+def _capacities(table: CsvTable, usual: Array, unit: str, in_shares: bool) -> Array:
     """Each row's capacity in the power's unit. `usual` (row) is its farm's, or NaN."""
     typed, stated = table.numbers("capacity", large=not in_shares), table.unit("capacity")
     table.require(typed >= 0, "the capacity is negative", "Give what can be made, 0 for nothing")
@@ -158,18 +161,19 @@ def _capacities(table: Table, usual: Array, unit: str, in_shares: bool) -> Array
     elif kind == "kW" and not (in_shares and stated):
         found = typed * factor
     else:
-        mend = "Give a share, or %" if in_shares else "Give kW, MW or %"
-        raise InputError(table.path, f"the capacity cannot be in {stated}", mend)
+        remedy = "Give a share, or %" if in_shares else "Give kW, MW or %"
+        raise InputError(table.path, f"the capacity cannot be in {stated}", remedy)
     share = found / usual
     if (odd := (share > PLAUSIBLE[1]) | ((share > 0) & (share < PLAUSIBLE[0]))).any():
-        row, own = int(odd.argmax()), "" if in_shares else " kW"
-        cause = f"the capacity comes to {found[row]:g}{own}, and the farm's is {usual[row]:g}{own}"
+        row, shown_unit = int(odd.argmax()), "" if in_shares else " kW"
+        cause = f"the capacity comes to {found[row]:g}{shown_unit}, "
+        cause += f"and the farm's is {usual[row]:g}{shown_unit}"
         example = "%" if in_shares else "MW" if share[row] < 1 else "kW"
         raise table.error(row, cause, f"State its unit in the header, as `capacity ({example})`")
     return found
 
 
-def _in_order(table: Table, periods: Availability) -> Availability:
+def _in_order(table: CsvTable, periods: Availability) -> Availability:
     """`periods` without repeats and unknown farms. Refuses two of one kind that overlap."""
     rows = np.column_stack([periods.farm, periods.caps, periods.start, periods.end])
     order = np.unique(np.c_[rows, periods.capacity], axis=0, return_index=True)[1]
@@ -179,9 +183,9 @@ def _in_order(table: Table, periods: Availability) -> Availability:
     if overlap.any():
         first, second = order[overlap.argmax() :][:2]
         cause = f"the period of {table.text('name')[second]} overlaps that in line"
-        mend = "Give each time one row, with the capacity that is left then"
-        raise table.error(second, f"{cause} {table.lines[first]}", mend)
-    return Availability(*(own[order] for own in vars(periods).values()))
+        remedy = "Give each time one row, with the capacity that is left then"
+        raise table.error(second, f"{cause} {table.lines[first]}", remedy)
+    return Availability(*(column[order] for column in vars(periods).values()))
 
 
 def read_availability(
@@ -199,7 +203,7 @@ def read_availability(
     Returns None if the file has no period of these farms. Raises InputError for a faulty row.
     """
     try:
-        table = Table(str(path), REQUIRED, {"kind": ()}, may_be_empty=True)
+        table = CsvTable(os.fspath(path), REQUIRED, {"kind": ()}, may_be_empty=True)
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path") from None
     if not len(table):  # nothing is planned

@@ -67,8 +67,8 @@ def usable_sites(tally: Tally, record: Record, max_missing: float) -> Array:
             record.notes.add(f"Sites dropped as {why}: {listing(names, 100)}.")
     usable = ~gappy & ~constant
     if not usable.any():
-        mend = "Check the variable and its units, or raise input.max_missing"
-        raise InputError(record.source, "every site is mostly missing or constant", mend)
+        remedy = "Check the variable and its units, or raise input.max_missing"
+        raise InputError(record.source, "every site is mostly missing or constant", remedy)
     if missing := int((tally.steps - tally.valid[usable]).sum()):
         share = missing / tally.steps / usable.sum()
         record.notes.add(
@@ -119,8 +119,8 @@ def _by_time(record: Record, kept: Array, length: int) -> Iterator[Block]:
 def _by_sites(read: Callable[[slice], Array], cells: Array) -> Iterator[Block]:
     """For a file stored site by site, which reading by time would go through many times over."""
     for sites in progress(blocks(range(len(cells)), SITE_CHUNK), "ingest"):
-        own = cells[cut(sites)]
-        spans = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
+        block_cells = cells[cut(sites)]
+        spans = np.split(block_cells, np.flatnonzero(np.diff(block_cells) > 1) + 1)
         parts = [read(slice(span[0], span[-1] + 1)) for span in spans]
         yield (
             "speed",
@@ -135,7 +135,7 @@ def _write(record: Record, kept: Array, path: Path) -> Tally:
     steps, count = len(record.axis.times), int(kept.sum())
     at_once = 3 * BLOCK_VALUES // max(3, len(record.units)) // record.cells_read
     length = int(np.clip(at_once, 1, min(2048, steps)))
-    by_sites = record.parts[0].piece.read_sites if len(record.parts) == 1 else None
+    by_sites = record.placements[0].segment.read_sites if len(record.placements) == 1 else None
     tally = Tally(steps, count)
     with netCDF4.Dataset(path, "a") as store:
         for role, unit in record.units.items():
@@ -150,7 +150,7 @@ def _write(record: Record, kept: Array, path: Path) -> Tally:
         for role, rows, sites, values in stream:
             store[variable_of(role)][rows, sites] = values
             if by_sites:
-                record.was_read(record.parts[0].piece, role, values)
+                record.was_read(record.placements[0].segment, role, values)
             if role == target_role(record):
                 tally.add(values, rows, sites)
     return tally
@@ -162,7 +162,7 @@ def _screen(record: Record, kept: Array, path: Path) -> None:
     A sensor's faults show only along time, so this goes over the store a block of sites at a time.
     """
     names, axis = record.sites["name"][kept], record.axis
-    groups = [[role for role in own if role in record.units] for own in (VARIABLES, ["power"])]
+    groups = [[role for role in roles if role in record.units] for roles in (VARIABLES, ["power"])]
     with netCDF4.Dataset(path, "a") as store:
         store.set_auto_mask(False)
         for sites in map(cut, blocks(range(len(names)), block_size(len(axis.times)))):
@@ -187,7 +187,7 @@ def _capacity_unit(record: Record) -> str:
 
 def write_store(record: Record, options: dict[str, Any], target: PathLike) -> dict[str, str]:
     """Write the `record` to `target`. Returns the checksum of what was read from each file."""
-    pieces = [part.piece for part in record.parts]
+    segments = [placed.segment for placed in record.placements]
     files = record.intake.files if record.intake else []
     with atomic(target) as partial:
         with record.checksummed() as read:
@@ -208,7 +208,7 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> di
             )
         with netCDF4.Dataset(partial, "a") as store:
             store.setncatts(
-                {name: text for piece in pieces for name, text in piece.attributes.items()}
+                {name: text for segment in segments for name, text in segment.attributes.items()}
                 | {
                     "Conventions": "CF-1.10",
                     "featureType": "timeSeries",
@@ -218,9 +218,9 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> di
                     "format_version": version_for(record.units),
                     "windecho_version": __version__,
                     "input_kind": record.kind,
-                    "input_files": "\n".join(dict.fromkeys(piece.path for piece in pieces)),
+                    "input_files": "\n".join(dict.fromkeys(segment.path for segment in segments)),
                     "input_bytes": sum(file.size for file in files)
-                    or os.path.getsize(pieces[0].path),
+                    or os.path.getsize(segments[0].path),
                     "step_seconds": record.axis.step,
                     "centre_seconds": record.axis.centre,
                     "leap_days": int(record.axis.leap_days),

@@ -90,9 +90,9 @@ def _values(record: Record) -> dict[str, str]:
         if record.is_checked:
             axis, kept = record.axis, record.sites["name"][usable]
             capacity = None if record.capacity is None else record.capacity[usable]
-            own = target[:, usable]
-            doubtful = quality.screen(own, axis.times, axis.step, kept, capacity, record.set_aside)
-            target[:, usable] = np.where(doubtful, np.nan, own)
+            used = target[:, usable]
+            doubtful = quality.screen(used, axis.times, axis.step, kept, capacity, record.set_aside)
+            target[:, usable] = np.where(doubtful, np.nan, used)
     record.set_aside.tell(record.axis.step, record.notes)
     names = {"speed": "Speed", "power": "Power"} | record.covariates
     found = {
@@ -109,7 +109,9 @@ def _first_rows(record: Record) -> list[str]:
     taken = (
         zip(record.intake.files, record.intake.choice.taken, strict=True) if record.intake else ()
     )
-    for file in [file for file, own in taken if own and isinstance(file, TableDescription)][:1]:
+    for file in [file for file, by_role in taken if by_role and isinstance(file, TableDescription)][
+        :1
+    ]:
         lines += ["", f"The top of {printable(file.path)}", *file.excerpt]
     found = record.read(range(min(FIRST_ROWS, len(record.axis.times))))
     columns = {"speed (m/s)": found.get("speed")}
@@ -119,12 +121,12 @@ def _first_rows(record: Record) -> list[str]:
     if "power" in found:
         columns[f"power ({record.units['power'].replace('1', 'share')})"] = found["power"]
     columns |= {name: found.get(role) for role, name in record.covariates.items()}
-    held = {printable(name): own for name, own in columns.items() if own is not None}
+    held = {printable(name): column for name, column in columns.items() if column is not None}
     names, target = record.sites["name"], found[target_role(record)]
     sites = np.argsort(np.isnan(target).all(axis=0), kind="stable")[:FIRST_SITES]
     table = [["time (UTC)", "site", *held]]
     for row, site in list(itertools.product(range(len(target)), sites))[:FIRST_ROWS]:
-        cells = [f"{own[row, site]:.6g}".replace("nan", "gap") for own in held.values()]
+        cells = [f"{column[row, site]:.6g}".replace("nan", "gap") for column in held.values()]
         table.append([str(record.axis.times[row]), printable(str(names[site]), 40), *cells])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     rows = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)

@@ -111,8 +111,8 @@ def _regions(grid: Grid, east: Array, north: Array, power: Array) -> tuple[Array
     gains, weights = [], []
     for (lon, lat), (along, across), angle in REGIONS:
         turned = (east + 1j * north) * np.exp(-1j * np.radians(angle))
-        own = (1 + (along * turned.real) ** 2 + (across * turned.imag) ** 2) ** -1.5
-        gains.append(np.sqrt(own / own.sum() * power.sum() / power))
+        correlation = (1 + (along * turned.real) ** 2 + (across * turned.imag) ** 2) ** -1.5
+        gains.append(np.sqrt(correlation / correlation.sum() * power.sum() / power))
         squared = (grid.lon - lon) ** 2 + (grid.lat - lat) ** 2
         weights.append(np.exp(-squared / (2 * REGION_BANDWIDTH)))
     return np.array(gains, np.float32), (weights / np.sum(weights, axis=0)).astype(np.float32)

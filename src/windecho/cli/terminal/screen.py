@@ -55,8 +55,8 @@ class Screen:
 
     def __init__(self, stderr: bool = False) -> None:
         self._out, self._errors = _Console(stderr=stderr), _Console(stderr=True)
-        self._own_streams = not stderr
-        for console in (self._out, self._errors) if self._own_streams else ():
+        self._takes_streams = not stderr
+        for console in (self._out, self._errors) if self._takes_streams else ():
             if reconfigure := getattr(console.file, "reconfigure", None):
                 reconfigure(errors="replace")
         self.animated = self._out.is_terminal and not self._out.is_dumb_terminal
@@ -77,7 +77,7 @@ class Screen:
                 console=self._out,
                 get_renderable=lambda: _bars(rows()),
                 transient=True,
-                redirect_stdout=self._own_streams,
+                redirect_stdout=self._takes_streams,
             )
             self._live.start()
 

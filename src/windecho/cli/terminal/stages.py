@@ -66,7 +66,7 @@ class Row:
 
 
 @dataclass
-class Tally:
+class JobCounts:
     """Counts of the planned, running and finished jobs, from which the progress rows are made."""
 
     cores: int = 1

@@ -13,7 +13,7 @@ from typing import Any
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from windecho.cli.terminal.screen import Screen, duration, stage_line
-from windecho.cli.terminal.stages import TUNING, Row, Running, Tally, stage_of
+from windecho.cli.terminal.stages import TUNING, JobCounts, Row, Running, stage_of
 from windecho.core.errors import ERROR_MARK, log
 from windecho.pipeline.messages import Began, Ended, Inbox, Spared
 
@@ -26,7 +26,7 @@ class Watcher(logging.Handler):
     def __init__(self, screen: Screen | None = None) -> None:
         super().__init__()
         self.succeeded = False
-        self._screen, self._tally, self._inbox = screen or Screen(), Tally(), Inbox()
+        self._screen, self._tally, self._inbox = screen or Screen(), JobCounts(), Inbox()
         self._home, self._since = Path.cwd(), time.monotonic()
         # Rich draws from a thread and under a lock of its own, so nothing is said under this one.
         self._state, self._undo = threading.RLock(), ExitStack()

@@ -26,7 +26,7 @@ def variables(instead: Path) -> dict[str, str]:
     if os.path.isabs(usual_folder()) and _is_writable(usual_folder()):
         return {}
     folder = instead.resolve()
-    own = {"MPLCONFIGDIR": folder / "matplotlib", "NUMBA_CACHE_DIR": folder / "numba"}
-    return {name: os.environ.get(name) or str(path) for name, path in own.items()} | {
+    folders = {"MPLCONFIGDIR": folder / "matplotlib", "NUMBA_CACHE_DIR": folder / "numba"}
+    return {name: os.environ.get(name) or str(path) for name, path in folders.items()} | {
         "XDG_CACHE_HOME": str(folder)
     }

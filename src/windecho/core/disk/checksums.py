@@ -77,7 +77,7 @@ def _recorded_end(head: bytes) -> int | None:
     return int.from_bytes(head[at : at + 8], "little")
 
 
-def verify(path: PathLike, mend: str = "Restore it from a copy") -> None:
+def verify(path: PathLike, remedy: str = "Restore it from a copy") -> None:
     """Raise InputError if the file has room for the checksum of `append`, and does not match it."""
     with open(path, "rb") as file:
         end = _recorded_end(file.read(56))
@@ -88,4 +88,4 @@ def verify(path: PathLike, mend: str = "Restore it from a copy") -> None:
         for start in range(0, end, BLOCK_BYTES):
             running.update(file.read(min(BLOCK_BYTES, end - start)))
         if file.read() != _last_line(running.hexdigest()):
-            raise InputError(path, "it is damaged: its bytes do not match its checksum", mend)
+            raise InputError(path, "it is damaged: its bytes do not match its checksum", remedy)

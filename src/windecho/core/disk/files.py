@@ -26,7 +26,7 @@ def atomic(target: PathLike) -> Iterator[Path]:
     If `target` is a link, the file that it points to is replaced.
     """
     path = Path(os.path.realpath(target) if os.path.islink(target) else target)
-    mend = "Give a file in a folder that you can write to"
+    remedy = "Give a file in a folder that you can write to"
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise OSError(errno.EINVAL, "it is not an ordinary file")
@@ -37,7 +37,7 @@ def atomic(target: PathLike) -> Iterator[Path]:
         partial.unlink()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "it has no file name"
-        raise OutputError(target, f"it cannot be written ({reason})", mend) from None
+        raise OutputError(target, f"it cannot be written ({reason})", remedy) from None
     try:
         yield partial
         partial.replace(path)
@@ -49,7 +49,7 @@ def atomic(target: PathLike) -> Iterator[Path]:
         if isinstance(error, OSError) and (
             str(error.filename) == str(partial) or error.errno == errno.EFBIG
         ):
-            raise OutputError(target, f"it cannot be written ({error.strerror})", mend) from None
+            raise OutputError(target, f"it cannot be written ({error.strerror})", remedy) from None
         raise
     finally:
         partials.remove(partial)

@@ -64,7 +64,10 @@ class Origins:
         seen, name = self._account["seen"], self._name(path)
         if files := _members(str(path)):
             found = [file.stat() for file in files]
-            stamp = [sum(own.st_size for own in found), max(own.st_mtime_ns for own in found)]
+            stamp = [
+                sum(status.st_size for status in found),
+                max(status.st_mtime_ns for status in found),
+            ]
             if seen.get(name, [])[:2] != stamp:
                 seen[name] = [*stamp, checksums.of_files(files)]
         elif os.path.isdir(path):

@@ -61,10 +61,10 @@ def numbered(number: int, line: str) -> str:
 
 
 def refusal(
-    source: object, cause: str, mend: str, fix: Fix | None = None, shown: Iterable[str] = ()
+    source: object, cause: str, remedy: str, fix: Fix | None = None, shown: Iterable[str] = ()
 ) -> InputError:
     """An InputError whose first line stands alone, followed by `shown` and the lines of `fix`."""
-    error = InputError(source, cause, mend)
+    error = InputError(source, cause, remedy)
     first = printable(str(error), len(str(error)) * 2)  # it may quote the file's headings
     error.args = ("\n".join([first, *shown, *([PASTE, *fix.lines()] if fix else [])]),)
     return error

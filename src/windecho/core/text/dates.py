@@ -185,7 +185,10 @@ def _fitted(cell: str, fields: str) -> str | None:
     }
     names |= {"%a": calendar.day_abbr, "%A": calendar.day_name}
     for token in re.findall(r"\d+|[A-Za-z]+|.", cell[: zone.start()] if zone else cell):
-        code = next((c for c, own in names.items() if token.title() in map(str.title, own)), None)
+        code = next(
+            (c for c, spellings in names.items() if token.title() in map(str.title, spellings)),
+            None,
+        )
         if code in ("%b", "%B") and (not left or left.pop(0) != "m"):
             return None
         if not token.isdigit():
@@ -223,4 +226,4 @@ def guess_formats(cells: list[str]) -> list[str]:
         if ((times > np.datetime64("1900")) & (times < np.datetime64("2100"))).all():
             spans[time_format] = np.ptp(times)
     # A month and a day also fit a day of the year and an hour.
-    return sorted([own for own in spans if "%j" not in own] or spans, key=spans.__getitem__)
+    return sorted([form for form in spans if "%j" not in form] or spans, key=spans.__getitem__)

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from windecho.core.errors import InputError, log
 
@@ -62,8 +62,8 @@ def _in_known_encoding(stream: IO[bytes], path: object, size: int, encoding: str
             yield _tidy(data.decode("utf-8" if wide else encoding))
     except (LookupError, UnicodeError) as error:
         cause = f"it cannot be read as {encoding} ({error})"
-        mend = "Correct input.table.encoding, to a name such as cp1251 or gb18030"
-        raise InputError(path, cause, mend) from None
+        remedy = "Correct input.table.encoding, to a name such as cp1251 or gb18030"
+        raise InputError(path, cause, remedy) from None
 
 
 def text_blocks(
@@ -108,8 +108,21 @@ def _narrow_encoding(data: bytes) -> str:
     return "utf-8"
 
 
+class InMemory(str):
+    """The name of a table that is not on disk. The readers take it in place of a path."""
+
+    content: Any  # the text of a CSV, or an Arrow table
+
+    def __new__(cls, name: str, content: Any = None) -> "InMemory":
+        named = super().__new__(cls, name)
+        named.content = content
+        return named
+
+
 def read_text(path: str | Path) -> str:
     """A whole file, decoded as by `text_blocks`."""
+    if isinstance(path, InMemory):
+        return path.content
     try:
         with open(path, "rb") as stream:
             return "".join(text_blocks(stream, path))

@@ -49,7 +49,7 @@ def _locate(headings: list[str], columns: Columns) -> dict[str, list[int]]:
     return found
 
 
-class Table:
+class CsvTable:
     """A small CSV file, held in memory, whose errors name the line.
 
     `required` and `optional` map each column's name to its other accepted names. The header is the
@@ -129,13 +129,13 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self.columns
 
-    def error(self, row: int, cause: str, mend: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}", cause, mend)
+    def error(self, row: int, cause: str, remedy: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}", cause, remedy)
 
-    def require(self, good: Array, cause: str, mend: str) -> None:
+    def require(self, good: Array, cause: str, remedy: str) -> None:
         """Refuse the first row that is not `good`."""
         if not np.all(good):
-            raise self.error(int(np.argmin(good)), cause, mend)
+            raise self.error(int(np.argmin(good)), cause, remedy)
 
     def _index(self, column: str | int) -> int:
         return column if isinstance(column, int) else self.columns[column]
@@ -164,7 +164,7 @@ class Table:
             parsed = parser(list(distinct))[codes]
         except values.BadValueError as bad:
             row = int((cells == bad.value).argmax())
-            raise self.error(row, f"{heading} {bad.value!r} {bad.cause}", bad.mend) from None
+            raise self.error(row, f"{heading} {bad.value!r} {bad.cause}", bad.remedy) from None
         if not blanks:
             self.require(
                 pd.notna(parsed) & (cells != "").to_numpy(), f"{heading} is missing", "Fill it in"

@@ -41,9 +41,9 @@ ZONE_HOURS |= {"KST": 9, "AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 
 class BadValueError(ValueError):
     """A cell that cannot be parsed. The caller adds the file and the line."""
 
-    def __init__(self, value: str, cause: str, mend: str, fix: Fix | None = None) -> None:
+    def __init__(self, value: str, cause: str, remedy: str, fix: Fix | None = None) -> None:
         super().__init__(cause)
-        self.value, self.cause, self.mend, self.fix = value, cause, mend, fix
+        self.value, self.cause, self.remedy, self.fix = value, cause, remedy, fix
 
 
 def _ungrouped(cell: str) -> str:
@@ -130,11 +130,11 @@ def _as_iso(cells: list[str], sub_daily: bool, order: str | None) -> pd.Series:
 
 def _not_a_time(cells: list[str], at: int, cause: str = "is not a time") -> BadValueError:
     """The error for `cells[at]`, with a time format that reads all the cells if there is one."""
-    mend = "Write times as 2019-01-31 13:00, or give their form in input.table.time_format"
+    remedy = "Write times as 2019-01-31 13:00, or give their form in input.table.time_format"
     formats = dates.guess_formats([cells[at], *dates.starts(cells)]) if cells[at] else []
     others = "".join(f"; or {other}" for other in formats[1:3])
     fix = Fix.table(f"a guess: check it{others}", time_format=formats[0]) if formats else None
-    return BadValueError(cells[at], cause, mend, fix)
+    return BadValueError(cells[at], cause, remedy, fix)
 
 
 def formatted_stamps(cells: list[str], time_format: str) -> tuple[Array, Array]:

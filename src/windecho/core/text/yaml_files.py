@@ -27,8 +27,8 @@ class _Loader(yaml.SafeLoader):
         node: Any = super().compose_node(parent, index)
         if not is_alias:
             inner = node.value if isinstance(node, yaml.CollectionNode) else []
-            inner = [own for pair in inner for own in pair] if node.id == "mapping" else inner
-            node.count = 1 + sum(own.count for own in inner)
+            inner = [child for pair in inner for child in pair] if node.id == "mapping" else inner
+            node.count = 1 + sum(child.count for child in inner)
         # An alias of a node that is still open has no count yet, and would repeat for ever.
         if getattr(node, "count", MOST_VALUES + 1) > MOST_VALUES:
             problem = f"with its aliases written out it has over {MOST_VALUES:,} values"

@@ -67,17 +67,18 @@ def fit_weights(parts: Array, truth: Array, bounds: Array, start: Array, pull: f
     lowest, highest = np.repeat((bounds - truth) / unit, len(LEVELS), axis=1)
     tilts, spans = np.tile(0.5 - LEVELS, len(truth)), np.tile(SPANS, len(truth)) / len(truth)
 
-    def pinball(weights: Array) -> tuple[float, Array]:
+    def smoothed(weights: Array) -> tuple[float, Array]:
+        """The pinball loss with its corner rounded, and its gradient."""
         unbounded = weights @ flat
         miss = np.clip(unbounded, lowest, highest)
         size = np.sqrt(miss * miss + ROUNDING**2)
         slope = spans * (0.5 * miss / size + tilts) * (miss == unbounded)
         return spans @ (0.5 * size + tilts * miss), flat @ slope
 
-    at_start = pinball(start)[0]
+    at_start = smoothed(start)[0]
 
     def loss(weights: Array) -> tuple[float, Array]:
-        (value, slope), apart = pinball(weights), weights - start
+        (value, slope), apart = smoothed(weights), weights - start
         return value / at_start + pull * apart @ apart, slope / at_start + 2 * pull * apart
 
     whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1}

@@ -15,7 +15,7 @@ MOST_STRETCH = 1.6  # the factor by which calibration may narrow it; it may wide
 def censored_errors(
     forecast: Forecast, block: Block, index: int, origins: slice | Array, targets: slice | Array
 ) -> Array:
-    """`Forecast.errors` (origin, site) for the rows `targets` of the block.
+    """Standardise the errors (origin, site) of the forecasts of the block's rows `targets`.
 
     In a learnt distribution, an observation on a bound could stand for any value beyond it. It gets
     the normal score of the middle of the probability that lies there.
@@ -29,7 +29,7 @@ def censored_errors(
 
 
 def reaches(from_below: Array, from_above: Array, lowest: Array, highest: Array) -> Array:
-    """How far each side of an interval must reach, as a normal score, to hold each observation.
+    """Find the normal score at which an interval's end would just hold each observation.
 
     An interval includes its ends, and is cut off at the bounds. So only its lower end can miss an
     observation on the `lowest` bound, and only its upper end one on the `highest`. `from_below` and
@@ -40,7 +40,7 @@ def reaches(from_below: Array, from_above: Array, lowest: Array, highest: Array)
 
 
 def interval_errors(forecast: Forecast, block: Block, index: int) -> Array:
-    """`reaches` (row) at one lead in the validation period. No interval holds excess power."""
+    """Apply `reaches` to one lead's validation errors. No interval holds power above capacity."""
     origins, targets = block.split.scored(block.split.validation, index + 1)
     errors = forecast.errors(index, origins, block.residuals[targets])
     found = reaches(errors, errors, *block.on_bounds(targets))
@@ -48,7 +48,7 @@ def interval_errors(forecast: Forecast, block: Block, index: int) -> Array:
 
 
 def pooled_shape(reach: Array, unit: float = 1) -> Array:
-    """The standardised errors at SHAPE_AT with which the central intervals cover as they should.
+    """Find the error quantiles, at SHAPE_AT, that give each central interval its coverage.
 
     `reach` (row) is from `reaches`, and `unit` is the standardised error of a normal score of 1.
     This is split conformal prediction: an interval is stretched alike to both sides, so the median

@@ -39,17 +39,19 @@ class Conditions:
     """The regression's features for the point forecasts `point` (lead, origin, site) of a block.
 
     They are the recent variability, the site's `usual_change` (given as `usual`), the time of day,
-    the forecast level and the forecast change. `scene` fills the gaps.
+    the forecast level and the forecast change. `regional` fills the gaps.
     """
 
-    def __init__(self, block: Block, point: Array, scene: RegionalFeatures, usual: Array) -> None:
+    def __init__(
+        self, block: Block, point: Array, regional: RegionalFeatures, usual: Array
+    ) -> None:
         origins, reach = block.split.origins, max(MEMORIES)
         rows = slice(origins.start - reach, origins.stop)
         changes = np.abs(np.diff(block.residuals[rows], axis=0)) / usual
         if (missing := np.isnan(changes)).any():
             # In a gap, assume the region's variability, and at least the site's usual one.
-            changes = np.where(missing, np.fmax(scene.changeable[rows][1:] / usual, 1), changes)
-        last = scene.bridged(block.residuals, block.sites)[cut(origins)]
+            changes = np.where(missing, np.fmax(regional.changeable[rows][1:] / usual, 1), changes)
+        last = regional.bridged(block.residuals, block.sites)[cut(origins)]
         self._shared = [np.log(trailing(changes, n)[0][reach - 1 :] / n + 0.3) for n in MEMORIES]
         self._shared += [np.log(usual)[None], *clock(block, origins, False)[..., None]]
         self._block, self._point, self._last = block, point, last

@@ -29,17 +29,17 @@ def _mean(values: Array) -> Array:
     return (np.nansum(values, axis=0) + 0.1) / (np.isfinite(values).sum(axis=0) + 0.1)
 
 
-def widening(block: Block, point: Array, scene: RegionalFeatures | None) -> Array:
+def widening(block: Block, point: Array, regional: RegionalFeatures | None) -> Array:
     """Factors (site, lead, age) by which an outage of each length in AGES raises the RMSE.
 
     `point` are the block's forecasts (lead, origin, site). An outage is simulated at each of the
     last rows before the test period. It is filled as a real gap is: from the regional mean in
-    `scene`, if given, plus the site's last departure from that, which decays. The error of the
+    `regional`, if given, plus the site's last departure from that, which decays. The error of the
     filled value is carried into each lead by the autocorrelation of the departures.
     """
     split = block.split
     rows = slice(max(0, split.validation.stop - MOST_ROWS), split.validation.stop)
-    before, during = scene.stand_ins(block.sites, rows) if scene else (0, 0)
+    before, during = regional.stand_ins(block.sites, rows) if regional else (0, 0)
     start, now = block.residuals[rows] - before, block.residuals[rows] - during
     squares = [_mean(np.square(now[age:] - np.float32(FADE**age) * start[:-age])) for age in AGES]
     fill_mse, mse, factors = np.maximum.accumulate(squares), [], []

@@ -88,13 +88,15 @@ class Spread:
         origins, calibrating = cut(split.origins), len(split.calibration_origins)
         change = conditions.usual_change(block) if stored is None else stored.usual_change.values
         widening = (
-            outage.widening(block, point, inputs.scene)
+            outage.widening(block, point, inputs.regional)
             if stored is None
             else stored.widening.values
         )
         missing = np.isnan(block.residuals[origins])
         age = outage.ages(block.residuals)[origins] if missing.any() else None
-        regression = None if learnt else conditions.Conditions(block, point, inputs.scene, change)
+        regression = (
+            None if learnt else conditions.Conditions(block, point, inputs.regional, change)
+        )
         spread = np.empty_like(point)
         usual = np.empty((len(point), len(block.sites)), np.float32)
         for index, size in enumerate(spread):
@@ -142,7 +144,7 @@ class Spread:
         unshaped = cls(np.zeros((len(leads), 1), "f4"), np.ones(len(leads), "f4"), np.empty(0), 0)
         if uses_observations:
             coefficients, factors = map(np.array, zip(*_fit_leads(backtests, inputs), strict=True))
-            memory = memory_for(len(inputs.scene.cells.of_site))
+            memory = memory_for(len(inputs.regional.cells.of_site))
             unshaped = cls(coefficients, factors, np.empty(0), memory)
         scaled: list[list[Array]] = [[] for _ in leads]
         for block, forecast, _ in backtests:
@@ -190,7 +192,7 @@ def _fit_leads(
     for block, forecast, unguided in backtests:
         split, nwp = block.split, inputs.ahead(block)
         change, origins = conditions.usual_change(block), cut(split.origins)
-        regression = conditions.Conditions(block, forecast.point, inputs.scene, change)
+        regression = conditions.Conditions(block, forecast.point, inputs.regional, change)
         for index, of_lead in enumerate(gathered):
             rows = split.scored(split.validation, index + 1)[0]
             errors = np.abs(_errors(block, forecast, index))

@@ -67,17 +67,19 @@ class Totals:
         )
         for part in blocks(range(len(self._positions)), 1 + 500 // len(fleet.sites)):
             at = cut(part, self._positions.start)
-            rows, own = block.split.origins[at], cut(part)
+            rows, positions = block.split.origins[at], cut(part)
             for index, drawn in enumerate(self._drawn):
                 later, times = np.add(rows, index + 1), block.after(rows, index + 1)
                 to_come = later >= len(block.times)
                 counted = np.isfinite(measured[rows] + measured[later]) | to_come[:, None]
                 residuals = forecast.outcomes(index, at, errors[:, index])
                 power = fleet.power(block.trend.speed(residuals, block.trend.mean(times)), times)
-                drawn[:, own] += (power * counted).sum(axis=2)
-                self._observed[index, own] += np.where(counted, measured[later], 0).sum(axis=1)
-                self._capacity[index, own] += counted @ fleet.capacity
-                self._to_come[index, own] = to_come
+                drawn[:, positions] += (power * counted).sum(axis=2)
+                self._observed[index, positions] += np.where(counted, measured[later], 0).sum(
+                    axis=1
+                )
+                self._capacity[index, positions] += counted @ fleet.capacity
+                self._to_come[index, positions] = to_come
 
     def add_sites(
         self, farms: xr.Dataset, block: Block, forecast: Forecast, fitted: xr.Dataset

@@ -65,7 +65,7 @@ def forward(
 
 
 def from_first_sums(weights: Weights, sums: Array) -> Array:
-    """The rest of `forward`, without its `constant`, from the first layer's `sums` (unit, row).
+    """Finish `forward` from the first layer's `sums` (unit, row), leaving out the `constant`.
 
     Returns (lead, row). With the rows last, NumPy's inner loops are long, which is faster.
     """
@@ -92,7 +92,7 @@ def gradients(weights: Weights, inputs: Array, targets: Array, places: Array) ->
 
 
 def backward(weights: Weights, tape: list, errors: Array, places: Array) -> tuple[Weights, Array]:
-    """Any loss's gradients, from its derivative `errors` (row, output) and `forward`'s `tape`.
+    """Backpropagate a loss's derivative `errors` (row, output) through `forward`'s `tape`.
 
     Also returns its derivative (row, unit) by the first layer's sums. The tape is used up.
     """
@@ -122,7 +122,7 @@ PATIENCE, MOST_HELD = 3, 60_000
 
 
 @dataclass(frozen=True)
-class Rows:
+class TrainingRows:
     """Standardised `inputs` (row, input), `targets` (row, lead) with NaN, and each row's site."""
 
     inputs: Array
@@ -130,7 +130,7 @@ class Rows:
     places: Array
 
 
-def _normal_equations(rows: Rows, which: Array) -> tuple[Array, Array]:
+def _normal_equations(rows: TrainingRows, which: Array) -> tuple[Array, Array]:
     """XᵀX and XᵀY. A lead with gaps has its XᵀY scaled up, as if they fell at random."""
     size, leads = rows.inputs.shape[1], rows.targets.shape[1]
     gram, cross, count = np.zeros((size, size)), np.zeros((size, leads)), np.zeros(leads)
@@ -142,7 +142,7 @@ def _normal_equations(rows: Rows, which: Array) -> tuple[Array, Array]:
     return gram, cross * len(which) / np.maximum(count, 1)
 
 
-def linear(rows: Rows, fitted: Array, held: Array) -> Array:
+def linear(rows: TrainingRows, fitted: Array, held: Array) -> Array:
     """Ridge coefficients (input, lead), fitted on the rows `fitted` and `held` together.
 
     Each lead's penalty is the one with which a fit on `fitted` does best on `held`.
@@ -155,7 +155,7 @@ def linear(rows: Rows, fitted: Array, held: Array) -> Array:
     return np.column_stack([whole[k][:, lead] for lead, k in enumerate(chosen)]).astype(np.float32)
 
 
-def _loss(weights: Weights, rows: Rows, which: Array) -> float:
+def _loss(weights: Weights, rows: TrainingRows, which: Array) -> float:
     parts = (which[cut(part)] for part in blocks(range(len(which)), 1024))
     errors = (forward(weights, rows.inputs[p], rows.places[p]) - rows.targets[p] for p in parts)
     return sum(float(np.nansum(np.square(error))) for error in errors)
@@ -190,7 +190,12 @@ class _Adam:
 
 
 def train(
-    start: Weights, rows: Rows, fitted: Array, held: Array, passes: int, rng: np.random.Generator
+    start: Weights,
+    rows: TrainingRows,
+    fitted: Array,
+    held: Array,
+    passes: int,
+    rng: np.random.Generator,
 ) -> Weights:
     """Train from `start` on the rows `fitted`, and return the weights that did best on `held`.
 

@@ -25,16 +25,16 @@ SCALINGS = {"own_scaling": ("moment", "feature"), "shared_scaling": ("moment", "
 
 
 def target_unit(trend: Trend) -> Array:
-    """What the networks' target is divided by (site): 1 for power, and else the mean of √speed."""
+    """The divisor (site) of the networks' target: 1 for power, and else the mean of √speed."""
     unit = np.maximum(trend.coefficients[:, 0], 0.1).astype(np.float32)
     return unit if trend.capacity is None else np.ones_like(unit)
 
 
 @dataclass(frozen=True)
 class Predictors:
-    """A row for each forecast, with NaN for a feature that is missing."""
+    """The networks' inputs: a row for each forecast, with NaN for a missing feature."""
 
-    own: Array  # (row, feature)
+    at_site: Array  # (row, feature)
     places: Array  # (row): the index of the site's own offset
     anchors: Array  # (row): see `QuantileOutput`
     widths: Array  # (row)
@@ -42,13 +42,13 @@ class Predictors:
     neighbours: Array  # (row, neighbour): rows of `shared`
 
     @classmethod
-    def alone(cls, own: Array, places: Array, anchors: Array, widths: Array) -> "Predictors":
-        """For a network that sees no neighbours."""
-        nobody = np.zeros((len(own), 0), int)
-        return cls(own, places, anchors, widths, np.zeros((1, 0), np.float32), nobody)
+    def alone(cls, at_site: Array, places: Array, anchors: Array, widths: Array) -> "Predictors":
+        """Make the inputs of a network that sees no neighbours."""
+        nobody = np.zeros((len(at_site), 0), int)
+        return cls(at_site, places, anchors, widths, np.zeros((1, 0), np.float32), nobody)
 
     def take(self, rows: Array | slice) -> "Predictors":
-        names = ("own", "places", "anchors", "widths", "neighbours")
+        names = ("at_site", "places", "anchors", "widths", "neighbours")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
@@ -68,7 +68,7 @@ def _scaling(features: Array) -> Array:
 
 
 def _standardised(features: Array, scaling: Array) -> Array:
-    """A missing feature takes its mean."""
+    """Standardise the features, and put the mean in place of a missing one."""
     values = features - scaling[0]
     values /= scaling[1]
     np.copyto(values, 0, where=np.isnan(values))
@@ -76,25 +76,27 @@ def _standardised(features: Array, scaling: Array) -> Array:
 
 
 def outputs(
-    weights: Weights, own: Array, around: Array, places: Array, tape: list | None = None
+    weights: Weights, at_site: Array, around: Array, places: Array, tape: list | None = None
 ) -> Array:
-    """(row, level) from `own` (row, feature) and `around` (row, neighbour, shared feature)."""
+    """Map `at_site` (row, feature) and `around` (row, neighbour, feature) to (row, level)."""
     if around.size:
-        own = np.hstack([own, (weights["mixing"][places] @ around).reshape(len(own), -1)])
-    return network.forward(weights, own, places, tape)
+        at_site = np.hstack(
+            [at_site, (weights["mixing"][places] @ around).reshape(len(at_site), -1)]
+        )
+    return network.forward(weights, at_site, places, tape)
 
 
 def gradients(
     weights: Weights, rows: Predictors, around: Array, targets: Array, output: QuantileOutput
 ) -> Weights:
-    """Those of the pinball loss, as a mean over the standardised `rows`."""
+    """The gradients of the mean pinball loss over the standardised `rows`."""
     tape: list = []
-    found = outputs(weights, rows.own, around, rows.places, tape)
+    found = outputs(weights, rows.at_site, around, rows.places, tape)
     errors = output.derivative(found, rows.anchors, rows.widths, targets) / len(targets)
     layers, by_first = network.backward(weights, tape, errors, rows.places)
     mixing = np.zeros_like(weights["mixing"])
     if around.size:
-        by_mixture = by_first @ weights["entry"][rows.own.shape[1] :].T
+        by_mixture = by_first @ weights["entry"][rows.at_site.shape[1] :].T
         by_row = by_mixture.reshape(len(targets), -1, around.shape[2]) @ around.swapaxes(1, 2)
         at_place = (np.arange(len(mixing))[:, None] == rows.places).astype(mixing.dtype)
         mixing = (at_place @ by_row.reshape(len(targets), -1)).reshape(mixing.shape)
@@ -115,18 +117,20 @@ class QuantileNet:
         cls, rows: Predictors, capped: bool, places: int, members: int, width: int, seed: int
     ) -> "QuantileNet":
         """Untrained networks with `width` units a layer, and an offset for each of `places`."""
-        inputs, drawn = rows.own.shape[1] + MIXTURES * rows.shared.shape[1], []
+        inputs, drawn = rows.at_site.shape[1] + MIXTURES * rows.shared.shape[1], []
         count = max(rows.neighbours.shape[1], 1)
         for number in range(members):
             rng = np.random.default_rng([seed, number])
             weights = network.initial(inputs, width, len(LEVELS), places, rng)
             mixing = 0.5 * rng.standard_normal((places, MIXTURES, count)) / np.sqrt(count)
             drawn.append(weights | {"mixing": mixing.astype(np.float32)})
-        return cls(QuantileOutput(capped), _scaling(rows.own), _scaling(rows.shared), drawn)
+        return cls(QuantileOutput(capped), _scaling(rows.at_site), _scaling(rows.shared), drawn)
 
     def _standardised(self, rows: Predictors) -> Predictors:
-        own = _standardised(rows.own, self.own_scaling)
-        return replace(rows, own=own, shared=_standardised(rows.shared, self.shared_scaling))
+        at_site = _standardised(rows.at_site, self.own_scaling)
+        return replace(
+            rows, at_site=at_site, shared=_standardised(rows.shared, self.shared_scaling)
+        )
 
     def trained(
         self,
@@ -151,7 +155,7 @@ class QuantileNet:
                 some = rows.take(batch)
                 around = rows.shared[some.neighbours]
                 if disturb:
-                    disturb(some.own, around, rng)
+                    disturb(some.at_site, around, rng)
                 return gradients(weights, some, around, targets[batch], self.output)
 
             steps, shrinking = max(round(passes * epoch), FEWEST_STEPS), decay / max(epoch, 20)
@@ -169,10 +173,13 @@ class QuantileNet:
         The members are averaged before the link function, so that a quantile can sit on a bound
         without all of them agreeing.
         """
-        rows, found = self._standardised(rows), np.empty((len(rows.own), len(LEVELS)), np.float32)
+        rows, found = (
+            self._standardised(rows),
+            np.empty((len(rows.at_site), len(LEVELS)), np.float32),
+        )
         for part in map(cut, blocks(range(len(found)), 1024)):
             some = rows.take(part)
-            given = some.own, rows.shared[some.neighbours], some.places
+            given = some.at_site, rows.shared[some.neighbours], some.places
             mean = np.mean([outputs(member, *given) for member in self.members], axis=0)
             found[part] = self.output.quantiles(mean, some.anchors, some.widths)
         return found
@@ -193,7 +200,7 @@ class QuantileNet:
     def from_dataset(cls, dataset: xr.Dataset) -> "QuantileNet":
         numbers = range(dataset.sizes["member"])
         members = [{name: dataset[name].values[k] for name in OF_MEMBERS} for k in numbers]
-        own, shared = (
+        site_scaling, shared = (
             dataset[name].values if name in dataset else np.zeros((2, 0), "f4") for name in SCALINGS
         )
-        return cls(QuantileOutput(bool(dataset.attrs["capped"])), own, shared, members)
+        return cls(QuantileOutput(bool(dataset.attrs["capped"])), site_scaling, shared, members)

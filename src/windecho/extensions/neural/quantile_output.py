@@ -34,7 +34,7 @@ def _ramp(values: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class QuantileOutput:
-    """For a share of capacity if `capped`, else for a positive target with a mean of about 1.
+    """The output layer: for a share of capacity if `capped`, else for a target of about 1.
 
     Each row has an anchor, its first guess of the median, and a width, that of its standard
     deviation. Both are on the scale of `unlinked`.
@@ -72,7 +72,7 @@ class QuantileOutput:
         return np.maximum.accumulate(values, axis=1)  # against rounding alone
 
     def derivative(self, outputs: Array, anchors: Array, widths: Array, targets: Array) -> Array:
-        """That of the pinball loss, summed over the levels, by the `outputs` (row, level).
+        """The derivative (row, level) of the summed pinball loss with respect to the `outputs`.
 
         Each row's loss is divided by its width, so that all leads weigh alike.
         """

@@ -19,7 +19,7 @@ HOUR = np.timedelta64(1, "h")
 ALWAYS = -1  # in place of a model's number, for a feature of the clock
 
 
-class _Reader:
+class _RunReader:
     """Reads one model at some sites around each valid time, all hours from one run.
 
     That run is the newest that was out at the origin and has a wind speed for the valid time.
@@ -50,7 +50,7 @@ class _Reader:
         return (self._times[cases] - self._timing.starts[run]) // SECOND
 
     def _groups(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Cases, a run for each, and the sites (case, site) that it serves. Mostly one group."""
+        """Yield groups of cases, each case's run, and the sites (case, site) that it covers."""
         left = self.runs.copy()
         while len(cases := np.flatnonzero((left >= 0).any(axis=1))):
             run = left[cases].max(axis=1)
@@ -62,12 +62,12 @@ class _Reader:
         """Hours (case, site) from the run's start to the valid time; 0 without run times."""
         hours = np.full(self.runs.shape, np.nan, np.float32)
         for cases, run, served in self._groups():
-            own = self._seconds(cases, run) / 3600 * (self._timing.delay is not None)
-            hours[cases] = np.where(served, own[:, None], hours[cases])
+            age = self._seconds(cases, run) / 3600 * (self._timing.delay is not None)
+            hours[cases] = np.where(served, age[:, None], hours[cases])
         return hours
 
     def __call__(self, variable: xr.DataArray, reach: int) -> Array:
-        """(hour, case, site) from −`reach` to `reach` hours. A gap repeats the hour further in."""
+        """Read (hour, case, site) within ±`reach` hours. A gap takes the hour nearer the middle."""
         read = self._interpolator(variable)
         found = np.full((2 * reach + 1, *self.runs.shape), np.nan, np.float32)
         for cases, run, served in self._groups():
@@ -104,7 +104,7 @@ def _unit(vector: Array) -> Array:
     return vector * (1 / (np.abs(vector) + 1e-3))
 
 
-def _own(model: NwpModel, read: _Reader) -> list[Array]:
+def _at_site(model: NwpModel, read: _RunReader) -> list[Array]:
     """Features (case, site): speed, direction and their course, shear, veer, and the run's age."""
     main, *others = model.heights
     speed, vector = read(main["speed"], REACH), read.vector(main, 9)
@@ -125,8 +125,8 @@ def _own(model: NwpModel, read: _Reader) -> list[Array]:
     return rows
 
 
-def _shared(model: NwpModel, read: _Reader) -> list[Array]:
-    """What a site tells its neighbours, each (case, site). The first is the speed."""
+def _shared(model: NwpModel, read: _RunReader) -> list[Array]:
+    """A site's features that its neighbours also see, each (case, site). The speed is first."""
     rows, vector = (
         _at(read(model.heights[0]["speed"], 2), 0, -2, 2),
         read.vector(model.heights[0], 0),
@@ -155,27 +155,27 @@ class Columns:
 
     @property
     def rows(self) -> Array:
-        """(case × site, feature)"""
+        """The features as one matrix (case × site, feature)."""
         return self.values.reshape(-1, len(self.sources))
 
 
-def own_features(
+def features_at_site(
     models: Sequence[NwpModel], columns: Array, origins: Array, times: Array
 ) -> Columns:
-    """Each site's own features, for forecasts issued at `origins` (case) for `times` (case).
+    """The features of each site, for forecasts issued at `origins` (case) for `times` (case).
 
     `columns` (site) index the models' sites. Only runs that were out at the origin are read. Where
     a model has none, its features are NaN.
     """
     groups = {ALWAYS: [wave[:, None] for wave in day_waves(times)]}
     for number, model in enumerate(models):
-        groups[number] = _own(model, _Reader(model, columns, origins, times))
+        groups[number] = _at_site(model, _RunReader(model, columns, origins, times))
     return Columns.of(groups)
 
 
 def shared_features(
     models: Sequence[NwpModel], columns: Array, origins: Array, times: Array
 ) -> Columns:
-    """As `own_features`, for the few features that each site tells its neighbours."""
-    readers = (_Reader(model, columns, origins, times) for model in models)
+    """As `features_at_site`, for the few features that a site's neighbours also see."""
+    readers = (_RunReader(model, columns, origins, times) for model in models)
     return Columns.of(dict(enumerate(map(_shared, models, readers))))

@@ -38,11 +38,11 @@ class NwpForecasts:
     quantiles: Array | None  # (case, site, level); None on a large grid
     known: Array  # (case, site): whether any weather model reaches the valid time
     ahead: Array  # (offset, origin): the case, from the origin itself to one step past the leads
-    present: Array  # (time): the case of each step as seen then, from HISTORY before the origins
+    at_origin: Array  # (time): the case of each step as seen then, from HISTORY before the origins
 
     @classmethod
     def of(cls, net: NwpNet, inputs: Inputs, block: Block, origins: range) -> "NwpForecasts":
-        """At these rows of the block. The result is cached, as several methods ask for it."""
+        """Forecast from these rows of the block. It is cached, as several methods ask for it."""
         key = ("nwp-net", net.last_time, origins)
         return inputs.cached(block, key, lambda: cls._made(net, inputs, block, origins))
 
@@ -51,23 +51,23 @@ class NwpForecasts:
         offsets, past = range(net.leads + 2), block.times[origins.start - HISTORY : origins.stop]
         issued = np.concatenate([past, np.tile(past[HISTORY:], len(offsets))])
         valid = np.concatenate([past, *(block.after(origins, offset) for offset in offsets)])
-        weather = Weather.of(inputs.guide) if inputs.guide else Weather([], block.sites)
+        weather = Weather.of(inputs.nwp) if inputs.nwp else Weather([], block.sites)
         firsts, cases = weather.distinct(issued, valid)
         issued, valid, parts = issued[firsts], valid[firsts], []
         for few in map(cut, blocks(range(len(block.sites)), SITES_AT_ONCE)):
             trend = block.trend.at(np.arange(len(block.sites))[few])
             found, known = net(weather, block.sites[few], issued, valid)
             mean, found = as_residuals(found, trend, valid)
-            kept = slice(None if len(inputs.scene.cells.of_site) <= quantiles.MOST_SITES else 0)
+            kept = slice(None if len(inputs.regional.cells.of_site) <= quantiles.MOST_SITES else 0)
             parts.append((mean, found[..., kept].copy(), known))  # a view would keep all levels
         mean, found, known = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
         ahead = cases[len(past) :].reshape(len(offsets), -1)
         return cls(mean, found if found.size else None, known, ahead, cases[: len(past)])
 
     def misses(self, block: Block, origins: range) -> Array:
-        """Observed minus forecast (time, site) at the steps of `present`; NaN if either lacks."""
+        """Observed minus forecast (time, site) at the steps of `at_origin`; NaN if either lacks."""
         observed = block.residuals[origins.start - HISTORY : origins.stop]
-        return np.where(self.known[self.present], observed - self.mean[self.present], np.nan)
+        return np.where(self.known[self.at_origin], observed - self.mean[self.at_origin], np.nan)
 
     def forecast(self) -> Forecast:
         cases = self.ahead[1:-1]

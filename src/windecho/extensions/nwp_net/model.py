@@ -14,7 +14,12 @@ import xarray as xr
 
 from windecho.core.arrays import Array, blocks, cut
 from windecho.extensions.neural.quantile_net import Disturbance, Predictors, QuantileNet
-from windecho.extensions.nwp_net.features import Columns, day_waves, own_features, shared_features
+from windecho.extensions.nwp_net.features import (
+    Columns,
+    day_waves,
+    features_at_site,
+    shared_features,
+)
 from windecho.features.nwp import CorrectedNwp
 from windecho.features.nwp_models import NwpModel, nwp_models
 from windecho.features.nwp_runs import SECOND
@@ -42,9 +47,9 @@ class Weather:
     def of(cls, nwp: CorrectedNwp) -> "Weather":
         return cls(nwp_models(nwp), nwp.columns, nwp.centre_seconds)
 
-    def own(self, sites: Array, origins: Array, times: Array) -> Columns:
+    def at_site(self, sites: Array, origins: Array, times: Array) -> Columns:
         centres = times + self.centre_seconds * SECOND
-        return own_features(self.models, self.columns[sites], origins, centres)
+        return features_at_site(self.models, self.columns[sites], origins, centres)
 
     def shared(self, sites: Array, origins: Array, times: Array) -> Columns:
         centres = times + self.centre_seconds * SECOND
@@ -60,7 +65,7 @@ class Weather:
 
 
 def alike_sites(speeds: Array) -> Array:
-    """(site, neighbour): each site, then those whose `speeds` (time, site) correlate best with it.
+    """Indices (site, neighbour) of each site, and of those whose `speeds` correlate best with it.
 
     Correlation serves in place of distance, since farms' places are often withheld.
     """
@@ -73,14 +78,14 @@ def alike_sites(speeds: Array) -> Array:
     return np.argsort(-likeness, axis=1, kind="stable")[:, :NEIGHBOURS].astype(np.int32)
 
 
-def _predictors(own: Columns, shared: Columns, neighbours: Array, places: Array) -> Predictors:
+def _predictors(at_site: Columns, shared: Columns, neighbours: Array, places: Array) -> Predictors:
     """A row for each case and site. `neighbours` (site, neighbour) index the sites of `shared`.
 
     A flag for each model says that it is missing.
     """
-    cases, models = len(own.values), range(own.sources.max() + 1)
-    missing = [np.isnan(own.rows[:, np.argmax(own.sources == number)]) for number in models]
-    features = np.column_stack([own.rows, *missing])
+    cases, models = len(at_site.values), range(at_site.sources.max() + 1)
+    missing = [np.isnan(at_site.rows[:, np.argmax(at_site.sources == number)]) for number in models]
+    features = np.column_stack([at_site.rows, *missing])
     rows = np.arange(cases)[:, None, None] * shared.values.shape[1] + neighbours
     anchors, widths = np.zeros(len(features), "f4"), np.ones(len(features), "f4")
     return Predictors(
@@ -93,16 +98,16 @@ def _predictors(own: Columns, shared: Columns, neighbours: Array, places: Array)
     )
 
 
-def _outages(own: Array, shared: Array) -> Disturbance:
-    """Hides each model from some rows of a batch. The arguments are the features' sources."""
-    count = own.max() + 1
+def _outages(at_site: Array, shared: Array) -> Disturbance:
+    """Simulate outages, by hiding each weather model from some rows of a batch."""
+    count = at_site.max() + 1
     chance = OUTAGES_OF_ONE if count == 1 else OUTAGES_OF_SEVERAL
 
     def hide(features: Array, around: Array, rng: np.random.Generator) -> None:
         for number in range(count):
             hidden = np.flatnonzero(rng.random(len(features)) < chance)
-            features[hidden, : len(own)] *= own != number
-            features[hidden, len(own) + number] = 1
+            features[hidden, : len(at_site)] *= at_site != number
+            features[hidden, len(at_site) + number] = 1
             around[hidden] *= shared != number
 
     return hide
@@ -110,7 +115,7 @@ def _outages(own: Array, shared: Array) -> Disturbance:
 
 @dataclass(frozen=True)
 class NwpNet:
-    """Quantiles of power as a share of capacity, or of √speed relative to the site's mean."""
+    """Networks for the quantiles of power as a share of capacity, or of √speed over its mean."""
 
     net: QuantileNet
     neighbours: Array | None  # (site, neighbour); None on a large grid, where a site is on its own
@@ -141,12 +146,15 @@ class NwpNet:
         neighbours of its own. `capped` is for a share of capacity.
         """
         whole, seconds = len(sites) == len(weather.columns), times.astype("M8[s]").astype(np.int64)
-        own, shared = weather.own(sites, origins, times), weather.shared(sites, origins, times)
+        at_site, shared = (
+            weather.at_site(sites, origins, times),
+            weather.shared(sites, origins, times),
+        )
         alone, speeds = np.arange(len(sites))[:, None], np.unique(shared.sources, True)[1]
         neighbours = alike_sites(np.vstack([shared.values[..., k] for k in speeds]))
-        rows = _predictors(own, shared, neighbours if whole else alone, alone[:, 0] * whole)
+        rows = _predictors(at_site, shared, neighbours if whole else alone, alone[:, 0] * whole)
         net = QuantileNet.start(rows, capped, len(sites) if whole else 1, members, width, seed)
-        net.own_scaling[:, len(own.sources) :] = [[0], [1]]  # the flags stay 0 or 1
+        net.own_scaling[:, len(at_site.sources) :] = [[0], [1]]  # the flags stay 0 or 1
         stretch = int(np.clip(np.ptp(seconds) // (4 * FOLDS), 1, LONGEST_STRETCH))
         sizes = int(seconds.max()), stretch, len(weather.models), leads
         unfitted = cls(net, neighbours if whole else None, *sizes)
@@ -160,7 +168,7 @@ class NwpNet:
             np.flatnonzero(seen & ((folds != number % unfitted._count) | (members < 2)))
             for number in range(members)
         ]
-        hide = _outages(own.sources, shared.sources)
+        hide = _outages(at_site.sources, shared.sources)
         return replace(unfitted, net=net.trained(rows, targets, shares, passes, DECAY, seed, hide))
 
     @property
@@ -175,11 +183,14 @@ class NwpNet:
     def _without_weather(self, times: Array, places: Array, neighbours: int) -> Predictors:
         """The rows of `_predictors` on a day when there is no run of any model."""
         waves = np.repeat(np.column_stack(day_waves(times)), len(places), axis=0)
-        own = np.full((len(waves), self.net.own_scaling.shape[1]), np.nan, np.float32)
-        own[:, : waves.shape[1]], own[:, -self.models :] = waves, 1
+        at_site = np.full((len(waves), self.net.own_scaling.shape[1]), np.nan, np.float32)
+        at_site[:, : waves.shape[1]], at_site[:, -self.models :] = waves, 1
         shared = np.full_like(self.net.shared_scaling[:1], np.nan)
-        zeros, around = np.zeros(len(own), np.float32), np.zeros((len(own), neighbours), int)
-        return Predictors(own, np.tile(places, len(times)), zeros, zeros + 1, shared, around)
+        zeros, around = (
+            np.zeros(len(at_site), np.float32),
+            np.zeros((len(at_site), neighbours), int),
+        )
+        return Predictors(at_site, np.tile(places, len(times)), zeros, zeros + 1, shared, around)
 
     def __call__(
         self, weather: Weather, sites: Array, origins: Array, times: Array
@@ -196,12 +207,12 @@ class NwpNet:
         known = np.empty(found.shape[:2], bool)
         for part in map(cut, blocks(range(len(times)), 1 + ROWS_AT_ONCE // len(sites))):
             if weather.models:
-                own = weather.own(sites, origins[part], times[part])
+                at_site = weather.at_site(sites, origins[part], times[part])
                 shared = weather.shared(others, origins[part], times[part])
-                rows = _predictors(own, shared, neighbours.reshape(around.shape), places)
+                rows = _predictors(at_site, shared, neighbours.reshape(around.shape), places)
             else:
                 rows = self._without_weather(times[part], places, around.shape[1])
-            known[part] = (rows.own[:, -self.models :] == 0).any(axis=1).reshape(-1, len(sites))
+            known[part] = (rows.at_site[:, -self.models :] == 0).any(axis=1).reshape(-1, len(sites))
             folds, out = np.repeat(self._folds(times[part]), len(sites)), found[part]
             for fold in np.unique(folds):
                 net = self.net if fold < 0 else self.net.only(slice(fold, None, self._count))

@@ -29,7 +29,7 @@ HISTORY = LONG_MEMORY + 2
 class Recent:
     """The gap-filled inputs of the correction at some sites, on the residual scale."""
 
-    own: Array  # (site, time): the sites' residuals
+    residuals: Array  # (site, time): the sites' residuals
     kriged: Array  # (site, time): the knots' residuals, kriged to the sites
     forecasts: Array  # (site, lead, origin): the knots' forecasts, kriged likewise
     regional: Array  # (time): the mean of the knots' residuals
@@ -40,7 +40,7 @@ class Recent:
     @classmethod
     def gather(
         cls,
-        own: Array,
+        residuals: Array,
         at_knots: Array,
         regional: Array,
         forecasts: Array,
@@ -50,15 +50,15 @@ class Recent:
     ) -> "Recent":
         """Krige the knots' residuals and forecasts to the sites, with `weights` (site, knot).
 
-        The residuals `own` (time, site), `at_knots` (time, knot) and `regional` (time) end on the
-        last origin. `forecasts` are (lead, origin, knot), and `times` the valid times of the first
-        lead.
+        The residuals `residuals` (time, site), `at_knots` (time, knot) and `regional` (time) end on
+        the last origin. `forecasts` are (lead, origin, knot), and `times` the valid times of the
+        first lead.
         """
         leads, origins, knots = forecasts.shape
-        own, at_knots = own[-origins - HISTORY :], at_knots[-origins - HISTORY :]
+        residuals, at_knots = residuals[-origins - HISTORY :], at_knots[-origins - HISTORY :]
         waves = harmonics(elapsed_hours(times, trend.leap_days), np.array([24.0, 12.0]))[:, 1:]
         return cls(
-            np.ascontiguousarray(own.T),
+            np.ascontiguousarray(residuals.T),
             weights @ at_knots.T,
             (weights @ forecasts.reshape(-1, knots).T).reshape(-1, leads, origins),
             regional[-origins - HISTORY :],
@@ -68,8 +68,8 @@ class Recent:
         )
 
     def at(self, sites: slice) -> "Recent":
-        own = ("own", "kriged", "forecasts", "level")
-        return replace(self, **{name: getattr(self, name)[sites] for name in own})
+        by_site = ("residuals", "kriged", "forecasts", "level")
+        return replace(self, **{name: getattr(self, name)[sites] for name in by_site})
 
 
 def _trailing_mean(values: Array, origins: range, length: int) -> Array:
@@ -91,13 +91,13 @@ def correction_features(recent: Recent) -> Array:
     They are the kriged forecast of each lead, the last LAGS residuals and kriging errors, and the
     short and long means of the site's departure from the kriged and from the regional residual.
     """
-    origins, kriging_error = recent.origins, recent.own - recent.kriged
+    origins, kriging_error = recent.origins, recent.residuals - recent.kriged
     rows = [
         values[:, cut(origins, -lag)]
-        for values in (recent.own, kriging_error)
+        for values in (recent.residuals, kriging_error)
         for lag in range(LAGS)
     ]
-    for departure in (kriging_error, recent.own - recent.regional):
+    for departure in (kriging_error, recent.residuals - recent.regional):
         rows += [_trailing_mean(departure, origins, n) for n in (SHORT_MEMORY, LONG_MEMORY)]
     return _stack([*recent.forecasts.transpose(1, 0, 2), *rows])
 
@@ -124,7 +124,7 @@ def _designs(
         yield 0, cut(group), plain, Prior.of(len(group), len(columns), 0)
         if nwp is not None:
             near = range(max(group.start + BEFORE - 1, 0), group.stop + BEFORE + 1 + BEYOND)
-            mos = nwp.guide[sites][:, list(dict.fromkeys([*range(BEFORE + 1), *near]))]
+            mos = nwp.mos[sites][:, list(dict.fromkeys([*range(BEFORE + 1), *near]))]
             regional = nwp.regional[cut(group, BEFORE + 1)]
             regional = np.broadcast_to(regional, (len(plain), *regional.shape))
             prior = Prior.of(len(group), len(columns), mos.shape[1] + regional.shape[1])

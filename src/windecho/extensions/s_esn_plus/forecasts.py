@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 import xarray as xr
@@ -18,7 +17,7 @@ from windecho.features.inputs import Inputs
 from windecho.features.observations import LatestObservations
 from windecho.features.vector import root_vector
 from windecho.models.esn.storage import mean_forecast
-from windecho.models.forecast import Block, Forecast, Forecaster
+from windecho.models.forecast import Block, Forecast
 from windecho.models.series import StoredWeights, packed_weights, read_weights
 
 # From site indices to their weights (site, series), and the slice of the series that these span.
@@ -67,9 +66,11 @@ class Corrected:
 
     def recent(self, block: Block) -> Recent:
         stop, (weights, span) = block.split.origins.stop, self.weights(block.sites)
-        own = block.residuals
-        own = self.inputs.scene.bridged(own, block.sites) if self.inputs else fill(own)
-        known = own[:stop], self.series[:stop, span], self.regional[:stop]
+        residuals = block.residuals
+        residuals = (
+            self.inputs.regional.bridged(residuals, block.sites) if self.inputs else fill(residuals)
+        )
+        known = residuals[:stop], self.series[:stop, span], self.regional[:stop]
         times = block.after(block.split.origins, 1)
         return Recent.gather(*known, self.forecasts[..., span], weights, times, block.trend)
 
@@ -114,23 +115,23 @@ def stored(
     return ensemble.assign(kept)
 
 
-def live_forecaster(model: xr.Dataset, present: LatestObservations) -> Forecaster:
+def live_forecaster(model: xr.Dataset, latest: LatestObservations) -> Corrected:
     """Run a stored S-ESN-plus on the latest observations, and return its `Forecaster`."""
-    knots, inputs, vector, covariates = model.knot_site.values, present.inputs, None, None
-    residuals = present.residuals[:, knots]
-    residuals = inputs.scene.bridged(residuals, knots) if inputs else fill(residuals)
+    knots, inputs, vector, covariates = model.knot_site.values, latest.inputs, None, None
+    residuals = latest.residuals[:, knots]
+    residuals = inputs.regional.bridged(residuals, knots) if inputs else fill(residuals)
     if "vector_site" in model:
-        parts = (present.values[r][:, model.vector_site.values] for r in ("eastward", "northward"))
+        parts = (latest.values[r][:, model.vector_site.values] for r in ("eastward", "northward"))
         mean, deviation = model.vector_scaling.values
         vector = (root_vector(*parts) - mean) / deviation
     if inputs and "known_scale" in model:
-        covariates = covariate_channels(inputs.scene) / model.known_scale.values
+        covariates = covariate_channels(inputs.regional) / model.known_scale.values
     feed = Extras(**json.loads(model.attrs["extras"])).feed(
-        present.times, residuals, vector, covariates
+        latest.times, residuals, vector, covariates
     )
     weights, corrects = StoredWeights(model), "correction" in model
-    corrected = Corrected(
-        mean_forecast(model, feed, present.split.origins, present.leads),
+    return Corrected(
+        mean_forecast(model, feed, latest.split.origins, latest.leads),
         _reduced(residuals, model.basis.values if "basis" in model else None),
         residuals.mean(axis=1),
         lambda sites: (weights.at(sites), slice(None)),
@@ -138,6 +139,3 @@ def live_forecaster(model: xr.Dataset, present: LatestObservations) -> Forecaste
         corrects,
         model.correction.values if corrects else None,
     )
-    if inputs:
-        return corrected
-    return import_module("windecho._compat.format_1").live_forecaster(model, corrected)

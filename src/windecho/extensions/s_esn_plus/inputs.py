@@ -62,15 +62,15 @@ class Extras:
 MOST_CELLS = 24  # cells at which each covariate is an input
 
 
-def covariate_channels(scene: RegionalFeatures) -> Array:
+def covariate_channels(regional: RegionalFeatures) -> Array:
     """Input series (time, channel) from the anomaly and the one-step change of each covariate.
 
     Each gives its regional mean, and the departures from that mean of up to MOST_CELLS cells.
     """
-    channels = [np.empty((scene.values.shape[1], 0), np.float32)]
-    for role in scene.covariates:
-        have = np.flatnonzero(scene.have(role))
-        for series in scene.anomalies(role):
+    channels = [np.empty((regional.values.shape[1], 0), np.float32)]
+    for role in regional.covariates:
+        have = np.flatnonzero(regional.have(role))
+        for series in regional.anomalies(role):
             mean = series[:, have].mean(axis=1, keepdims=True)
             few = have[spread_evenly(len(have), MOST_CELLS)] if len(have) > 1 else have[:0]
             channels += [mean, series[:, few] - mean]

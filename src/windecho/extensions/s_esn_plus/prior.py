@@ -1,4 +1,4 @@
-"""What S-ESN-plus's correction assumes at a site before it has seen the validation period.
+"""The prior of S-ESN-plus's correction at a site, towards which its regression is shrunk.
 
 On a smooth field the forecast lies in small differences between large and nearly equal values,
 such as the last two residuals. A penalty on the values' own coefficients suppresses just those.
@@ -36,21 +36,21 @@ class Prior:
     @staticmethod
     @cache
     def of(leads: int, forecasts: int, nwp: int) -> "Prior":
-        """For the first `leads` of that many `forecasts`, with `nwp` features of NWP."""
+        """Build the prior for `leads` leads, from the counts of `forecasts` and `nwp` features."""
         unit = np.eye(forecasts + 2 * LAGS + MEANS + nwp)
-        ahead, own, kriging, means, guides = np.split(
+        ahead, site_lags, kriging, means, mos = np.split(
             unit, np.cumsum([forecasts, LAGS, LAGS, MEANS])
         )
-        fast = [*np.diff(own, axis=0), kriging[0], *np.diff(kriging, axis=0)]
-        slow, guides = [own[0], *means], guides - own[0]
+        fast = [*np.diff(site_lags, axis=0), kriging[0], *np.diff(kriging, axis=0)]
+        slow, mos = [site_lags[0], *means], mos - site_lags[0]
         contrasts = [
-            [own[0] - one, *fast, *slow, *(np.delete(ahead, k, 0) - one), *guides]
+            [site_lags[0] - one, *fast, *slow, *(np.delete(ahead, k, 0) - one), *mos]
             for k, one in enumerate(ahead[:leads])
         ]
         counts = [1, len(fast), MEANS + forecasts, nwp]
         return Prior(
             forecasts,
-            (own[0] - ahead[:leads]).astype(np.float32),
+            (site_lags[0] - ahead[:leads]).astype(np.float32),
             np.array(contrasts),
             np.repeat([LIGHT, MEDIUM, HEAVY, 0], counts),
             np.repeat([1e-2, 1e-2, 1e-2, NWP_PENALTY], counts),
@@ -76,7 +76,7 @@ class Prior:
 
 
 def towards_persistence(forecasts: Array, last: Array, truth: Array) -> Array:
-    """Move `forecasts` towards persistence, in place, just until their MSE is no larger than its.
+    """Move `forecasts` towards persistence, in place, until their MSE is at most persistence's.
 
     `forecasts` and `truth` are (site, lead, origin), and `last` (site, 1, origin) is persistence.
     `truth` is NaN in gaps. Returns the share of the way that was gone (site, lead, 1).

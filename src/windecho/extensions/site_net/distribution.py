@@ -39,31 +39,33 @@ def around(leads: Array, count: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Rows:
+class FirstForecasts:
     """Some forecasts of the first network, each of one site at one lead."""
 
     origins: Array  # (row): positions among the origins of `Context`
     sites: Array  # (row): positions in the block
     leads: Array  # (row): in time steps, less one
     points: Array  # (row, 3): residuals at the lead before, the lead itself and the lead after
-    guided: Array  # (row): whether the first network had the weather model
+    has_nwp: Array  # (row): whether the first network had the weather model
 
     @classmethod
-    def of(cls, point: Array, guided: Array, origins: Array, sites: Array, leads: Array) -> "Rows":
-        """From forecasts `point` and the mask `guided`, each (lead, origin, site)."""
+    def of(
+        cls, point: Array, has_nwp: Array, origins: Array, sites: Array, leads: Array
+    ) -> "FirstForecasts":
+        """Pick rows from the forecasts `point` and the mask `has_nwp` (lead, origin, site)."""
         points = point[around(leads, len(point)), origins[:, None], sites[:, None]]
-        return cls(origins, sites, leads, points, guided[leads, origins, sites])
+        return cls(origins, sites, leads, points, has_nwp[leads, origins, sites])
 
 
 class Context:
-    """All that the second network is told beside the point forecasts, at `origins` of a block."""
+    """The second network's inputs other than the point forecasts, at `origins` of a block."""
 
     def __init__(
         self,
         block: Block,
         origins: range,
         leads: int,
-        scene: RegionalFeatures,
+        regional: RegionalFeatures,
         nwp: NwpForecasts | None,
     ) -> None:
         trend, rows = block.trend, slice(origins.start - HISTORY, origins.stop)
@@ -77,33 +79,35 @@ class Context:
         self._scale = trend.scale.astype(np.float32) / unit
         self._means = np.array([trend.mean(times) / unit for times in valid])
         self._waves = np.array([np.column_stack(day_waves(times)) for times in valid], np.float32)
-        own = scene.bridged(block.residuals, block.sites)[rows]
-        level = self.output.bounded(block.mean[rows] / unit + self._scale * own)
-        changes = np.diff(own, axis=0, prepend=own[:1])
+        residuals = regional.bridged(block.residuals, block.sites)[rows]
+        level = self.output.bounded(block.mean[rows] / unit + self._scale * residuals)
+        changes = np.diff(residuals, axis=0, prepend=residuals[:1])
         sizes = np.abs(np.diff(block.residuals[rows], axis=0, prepend=np.nan))
         last = level[HISTORY:]
-        known = [self.output.unlinked(last), last, last < 1e-4, own[HISTORY:]]
+        known = [self.output.unlinked(last), last, last < 1e-4, residuals[HISTORY:]]
         known += [changes[HISTORY:], changes[HISTORY - 1 : -1], _mean(level, 24) - last]
         known += [np.log(_mean(sizes, length) + 0.03) for length in (2, 6, 48)]
-        known += [np.log(_mean(scene.changeable[rows], length) + 0.03) for length in (2, 12)]
-        known += [(own - scene.regional[rows])[HISTORY:]]
+        known += [np.log(_mean(regional.changeable[rows], length) + 0.03) for length in (2, 12)]
+        known += [(residuals - regional.regional[rows])[HISTORY:]]
         self._known = np.stack(np.broadcast_arrays(*known), axis=-1, dtype=np.float32)
         if nwp:
             misses = nwp.misses(block, origins)
             recent = [*(_mean(misses, length) for length in (1, 4, 48)), _mean(np.abs(misses), 24)]
             self._misses = np.stack(recent, axis=-1, dtype=np.float32)
 
-    def on_target_scale(self, residuals: Array, rows: Rows) -> Array:
-        """`residuals` (row, any) as a share of capacity, or as √speed over the site's mean."""
+    def on_target_scale(self, residuals: Array, rows: FirstForecasts) -> Array:
+        """Turn `residuals` (row, any) into shares of capacity, or √speed over the site's mean."""
         means = self._means[rows.leads, rows.origins, rows.sites]
         return means[:, None] + self._scale[rows.sites, None] * residuals
 
-    def as_residuals(self, values: Array, rows: Rows) -> Array:
+    def as_residuals(self, values: Array, rows: FirstForecasts) -> Array:
         """The inverse of `on_target_scale`."""
         means = self._means[rows.leads, rows.origins, rows.sites]
         return (values - means[:, None]) / self._scale[rows.sites, None]
 
-    def _of_nwp(self, nwp: NwpForecasts, rows: Rows, anchors: Array, hidden: Array | bool) -> Array:
+    def _of_nwp(
+        self, nwp: NwpForecasts, rows: FirstForecasts, anchors: Array, hidden: Array | bool
+    ) -> Array:
         """Features (row, feature) from nwp-net. The last is 1 where the others are missing."""
         assert nwp.quantiles is not None
         before, now, after = (nwp.ahead[rows.leads + k, rows.origins] for k in range(3))
@@ -121,8 +125,10 @@ class Context:
         found[missing] = np.nan
         return np.column_stack([found, missing])
 
-    def predictors(self, rows: Rows, widths: Array, hidden: Array | bool = False) -> Predictors:
-        """`widths` (lead) are as in `QuantileOutput`. `hidden` (row) withholds nwp-net."""
+    def predictors(
+        self, rows: FirstForecasts, widths: Array, hidden: Array | bool = False
+    ) -> Predictors:
+        """Build the inputs, for `QuantileOutput`'s `widths`. `hidden` rows lack nwp-net's."""
         level = self.output.bounded(self.on_target_scale(rows.points[:, 1:2], rows))[:, 0]
         anchors, known = self.output.unlinked(level), self._known[rows.origins, rows.sites]
         lead, width = (rows.leads + 1).astype(np.float32), widths[rows.leads]
@@ -131,7 +137,7 @@ class Context:
         columns += [
             np.log(lead),
             1 / lead,
-            rows.guided,
+            rows.has_nwp,
             known,
             self._waves[rows.leads, rows.origins],
         ]
@@ -152,16 +158,18 @@ class Distribution:
         shares = [np.arange(len(targets))] * len(self.net.members)
         return replace(self, net=self.net.trained(rows, targets, shares, PASSES, DECAY, seed))
 
-    def fill(self, out: Array, context: Context, point: Array, guided: Array, at: range) -> None:
+    def fill(self, out: Array, context: Context, point: Array, has_nwp: Array, at: range) -> None:
         """Put the residuals' quantiles into `out` (lead, origin, site, level), at the origins `at`.
 
-        `point` and `guided` are (lead, origin, site), at all the origins of the `context`.
+        `point` and `has_nwp` are (lead, origin, site), at all the origins of the `context`.
         """
 
         def work(task: tuple[int, range]) -> None:
             lead, some = task
             origins, sites = np.divmod(np.arange(len(some) * point.shape[2]), point.shape[2])
-            rows = Rows.of(point, guided, origins + some.start, sites, np.full(len(sites), lead))
+            rows = FirstForecasts.of(
+                point, has_nwp, origins + some.start, sites, np.full(len(sites), lead)
+            )
             values = context.as_residuals(self.net(context.predictors(rows, self.widths)), rows)
             out[lead, cut(some)] = values.reshape(len(some), -1, len(LEVELS))
 

@@ -9,7 +9,7 @@ from windecho.core.arrays import Array, blocks, cut
 from windecho.extensions.neural.network import (
     DIMENSIONS,
     FARTHEST,
-    Rows,
+    TrainingRows,
     Weights,
     forward,
     from_first_sums,
@@ -20,7 +20,7 @@ from windecho.extensions.neural.network import (
 
 FOLDS, ORIGINS_IN_CACHE = 10, 1024
 SHARED = {"centre": ("input",), "scale": ("input",), "size": ("lead",)}
-OWN = DIMENSIONS | {"linear": ("input", "lead")}
+PER_MEMBER = DIMENSIONS | {"linear": ("input", "lead")}
 
 
 def _held_out(stretches: Array, member: int) -> Array:
@@ -29,7 +29,7 @@ def _held_out(stretches: Array, member: int) -> Array:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Inputs are standardised by `centre` and `scale` (input), and targets by `size` (lead)."""
+    """Trained networks. `centre` and `scale` standardise the inputs, and `size` the targets."""
 
     centre: Array
     scale: Array
@@ -75,7 +75,7 @@ class Ensemble:
         (row) the number of its block of time. Each member holds out its own tenth of those blocks
         for early stopping, the same at every call. `passes` is the number of epochs.
         """
-        rows, members = Rows(self._standardised(features), changes / self.size, places), []
+        rows, members = TrainingRows(self._standardised(features), changes / self.size, places), []
         for number, member in enumerate(self.members):
             is_held = _held_out(stretches, number)
             fitted, held = np.flatnonzero(~is_held), np.flatnonzero(is_held)
@@ -97,14 +97,14 @@ class Ensemble:
                 out[rows] += forward(member, inputs, places[rows]) + inputs @ member["linear"]
         return out * (self.size / len(self.members))
 
-    def in_one_cell(self, own: Array, shared: Array) -> Array:
-        """As a call, for sites that share the last of their features and have no offsets.
+    def in_one_cell(self, at_site: Array, shared: Array) -> Array:
+        """Forecast for sites of one cell, which share their regional features and have no offsets.
 
-        `own` are (feature, site, origin) and `shared` (feature, origin). Returns (site, lead,
+        `at_site` are (feature, site, origin) and `shared` (feature, origin). Returns (site, lead,
         origin). What the shared features add to the first layer is computed once for all the sites.
         """
-        count, width = len(own), self.members[0]["entry"].shape[1]
-        out = np.zeros((own.shape[1], len(self.size), own.shape[2]), np.float32)
+        count, width = len(at_site), self.members[0]["entry"].shape[1]
+        out = np.zeros((at_site.shape[1], len(self.size), at_site.shape[2]), np.float32)
         first, rest = (
             replace(self, centre=self.centre[part, None], scale=self.scale[part, None])
             for part in (slice(count), slice(count, None))
@@ -112,10 +112,10 @@ class Ensemble:
         for member in self.members:
             entry = np.hstack([member["entry"], member["linear"]]).T.copy()
             constant = np.r_[member["shift"][0] + member["place"][0], member["constant"]]
-            for rows in map(cut, blocks(range(own.shape[2]), ORIGINS_IN_CACHE)):
+            for rows in map(cut, blocks(range(at_site.shape[2]), ORIGINS_IN_CACHE)):
                 common = entry[:, count:] @ rest._standardised(shared[:, rows]) + constant[:, None]
                 for site, forecasts in enumerate(out):
-                    sums = entry[:, :count] @ first._standardised(own[:, site, rows])
+                    sums = entry[:, :count] @ first._standardised(at_site[:, site, rows])
                     sums += common
                     forecasts[:, rows] += sums[width:] + from_first_sums(member, sums[:width])
         return out * (self.size / len(self.members))[:, None]
@@ -134,14 +134,14 @@ class Ensemble:
 
     def to_dataset(self) -> xr.Dataset:
         shared = {name: (dims, getattr(self, name)) for name, dims in SHARED.items()}
-        own = {
+        variables = {
             name: (("member", *dims), np.array([member[name] for member in self.members]))
-            for name, dims in OWN.items()
+            for name, dims in PER_MEMBER.items()
         }
-        return xr.Dataset(shared | own)
+        return xr.Dataset(shared | variables)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "Ensemble":
         numbers = range(dataset.sizes["member"])
-        members = [{name: dataset[name].values[k] for name in OWN} for k in numbers]
+        members = [{name: dataset[name].values[k] for name in PER_MEMBER} for k in numbers]
         return cls(dataset.centre.values, dataset["scale"].values, dataset["size"].values, members)

@@ -23,46 +23,46 @@ LONG_BACKTEST = 500  # origins from which it pays to take the sites of a grid on
 
 
 def with_nwp_net(features: Features, nwp: NwpForecasts) -> Features:
-    """`features` and nwp-net's mean from the origin to past the leads, less the last residual."""
+    """Add to `features` nwp-net's mean forecasts around the leads, less the last residual."""
     return features.with_nwp(nwp.mean[nwp.ahead].transpose(0, 2, 1) - features.last)
 
 
 @dataclass(frozen=True)
 class SiteNet:
-    """Two ensembles: `plain` uses no NWP, and `guided` does, or is None if there is too little.
+    """Two ensembles: `plain` uses no NWP, and `with_nwp` does, or is None if there is too little.
 
     `distribution` is None on a large grid, and for a record too short to learn one from.
     """
 
     plain: Ensemble
-    guided: Ensemble | None
+    with_nwp: Ensemble | None
     distribution: Distribution | None = None
 
     def to_dataset(self) -> xr.Dataset:
-        kinds = {"plain": self.plain, "guided": self.guided, "distribution": self.distribution}
+        kinds = {"plain": self.plain, "guided": self.with_nwp, "distribution": self.distribution}
         return nest({kind: each.to_dataset() for kind, each in kinds.items() if each})
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "SiteNet":
-        plain, guided, learnt = (unnest(dataset, k) for k in ("plain", "guided", "distribution"))
+        plain, with_nwp, learnt = (unnest(dataset, k) for k in ("plain", "guided", "distribution"))
         return cls(
             Ensemble.from_dataset(plain),
-            Ensemble.from_dataset(guided) if guided else None,
+            Ensemble.from_dataset(with_nwp) if with_nwp else None,
             Distribution.from_dataset(learnt) if learnt else None,
         )
 
-    def changes(self, features: Array, places: Array, guided: Array | None, plain: Array) -> Array:
+    def changes(self, features: Array, places: Array, has_nwp: Array | None, plain: Array) -> Array:
         """Forecast the residual's change (row, lead) from `features` (row, feature).
 
-        The ensemble with NWP is used where the mask `guided` (row, lead) is true, and the other
+        The ensemble with NWP is used where the mask `has_nwp` (row, lead) is true, and the other
         elsewhere. The mask `plain` (feature) marks the features that are not from NWP.
         """
-        if self.guided is None or guided is None:
+        if self.with_nwp is None or has_nwp is None:
             return self.plain(features if plain.all() else features[:, plain], places)
-        out, rows = self.guided(features, places), ~guided.all(axis=1)
+        out, rows = self.with_nwp(features, places), ~has_nwp.all(axis=1)
         if rows.any():
             without = self.plain(features[rows][:, plain], places[rows])
-            out[rows] = np.where(guided[rows], out[rows], without)
+            out[rows] = np.where(has_nwp[rows], out[rows], without)
         return out
 
 
@@ -84,7 +84,7 @@ class Forecasts:
         has_offsets = len(self.final.plain.members[0]["place"]) > 1
         if not (nwp or self.nwp_net or has_offsets) and len(split.origins) >= LONG_BACKTEST:
             return self._with_quantiles(self._cell_by_cell(block), block, None)
-        features = Features.gather(block, self.inputs.scene, split.origins, nwp)
+        features = Features.gather(block, self.inputs.regional, split.origins, nwp)
         learnt = None
         if self.nwp_net:
             learnt = NwpForecasts.of(self.nwp_net, self.inputs, block, split.origins)
@@ -120,16 +120,18 @@ class Forecasts:
     def _cell_by_cell(self, block: Block) -> Array:
         """The point forecasts (lead, origin, site) of a backtest on a grid, without NWP."""
         split, leads = block.split, len(self.final.plain.size)
-        *groups, cell_of_site = feature_rows(block, self.inputs.scene, split.origins, None)
+        *groups, cell_of_site = feature_rows(block, self.inputs.regional, split.origins, None)
         at_sites, at_cells = ([*chain(*rows.values())] for rows in groups)
         point = np.empty((len(block.sites), leads, len(split.origins)), np.float32)
 
         def work(task: tuple[SiteNet, slice, int]) -> None:
             net, origins, cell = task
             sites = np.flatnonzero(cell_of_site == cell)
-            own = np.array([row[sites, origins] for row in at_sites], np.float32)
+            site_rows = np.array([row[sites, origins] for row in at_sites], np.float32)
             shared = np.array([row[cell, origins] for row in at_cells], np.float32)
-            point[sites, :, origins] = net.plain.in_one_cell(own, shared) + own[0, :, None]
+            point[sites, :, origins] = (
+                net.plain.in_one_cell(site_rows, shared) + site_rows[0, :, None]
+            )
 
         parts = (self.early, split.calibration_origins), (self.final, split.test_origins)
         periods = [(net, cut(origins, -split.origins.start)) for net, origins in parts if origins]
@@ -142,12 +144,12 @@ class Forecasts:
         if not (self.early.distribution and self.final.distribution):
             return Forecast(point)
         split, nwp = block.split, self.inputs.ahead(block)
-        context = Context(block, split.origins, len(point), self.inputs.scene, learnt)
-        guided = np.zeros(point.shape, bool)
-        if nwp and self.final.guided:
-            guided = nwp.known.transpose(1, 2, 0)
+        context = Context(block, split.origins, len(point), self.inputs.regional, learnt)
+        has_nwp = np.zeros(point.shape, bool)
+        if nwp and self.final.with_nwp:
+            has_nwp = nwp.known.transpose(1, 2, 0)
         found = np.empty((*point.shape, len(LEVELS)), np.float32)
         positions, first = range(len(split.origins)), len(split.calibration_origins)
-        self.early.distribution.fill(found, context, point, guided, positions[:first])
-        self.final.distribution.fill(found, context, point, guided, positions[first:])
+        self.early.distribution.fill(found, context, point, has_nwp, positions[:first])
+        self.final.distribution.fill(found, context, point, has_nwp, positions[first:])
         return Forecast(point, quantiles=found)

@@ -1,34 +1,37 @@
-"""Frames as temporary files, so that the ordinary readers take them, and a model's feed of them."""
+"""Handing data frames to the ordinary readers: in memory, or as files for another process."""
 
-import json
 import logging
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeVar, cast
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import xarray as xr
 
 from windecho.core.errors import InputError, log
-from windecho.live import nwp_feed
+from windecho.core.text.decoding import InMemory
+from windecho.live import feed, nwp_feed
 from windecho.live.frames.long_form import Frame, LongFrame, long_form, site_name
+from windecho.live.stored import FITTED_ZONE as FITTED_ZONE
+from windecho.live.stored import PLACEHOLDERS as PLACEHOLDERS
+from windecho.live.stored import StoredModel
 from windecho.sources.common.options import Options, complete
+from windecho.sources.common.patterns import SUFFIXES
 
 Forecasting = TypeVar("Forecasting", bound=Callable[..., xr.Dataset])
-# Attributes of a model that was fitted on frames.
-PLACEHOLDERS, FITTED_ZONE = "placeholder_places", "frame_time_zone"
 OBSERVATIONS, RUNS = "the frame", "the frame of runs"
-TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".parquet", ".xlsx"}
+TABLE_SUFFIXES = {*SUFFIXES["text"], *SUFFIXES["parquet"], *SUFFIXES["spreadsheet"]}
 
 
 def items(given: Any) -> list[Any]:
     """The frames, datasets and paths in `given`, which is one of them or a list."""
     if isinstance(given, list | tuple):
-        return [item for own in given for item in items(own)]
+        return [item for entry in given for item in items(entry)]
     return [] if given is None else [given]
 
 
@@ -51,40 +54,40 @@ def check_runs_without_places(given: Any) -> None:
         is_path = isinstance(item, str | os.PathLike)
         if not (isinstance(item, Frame) or (is_path and TABLE_SUFFIXES & set(Path(item).suffixes))):
             cause = "the sites have no latitude and longitude, at which to read its files"
-            mend = "Fit with `sites`, or give the runs as a frame that names the sites"
-            raise InputError("weather_model", cause, mend)
+            remedy = "Fit with `sites`, or give the runs as a frame that names the sites"
+            raise InputError("weather_model", cause, remedy)
 
 
-class FrameFiles:
-    """Writes frames to `folder`, each under the name by which messages should call it."""
+class Frames:
+    """Turns frames into tables that the readers take, each under a name for the messages."""
 
-    def __init__(self, folder: str) -> None:
-        self._folder, self.notes = Path(folder), list[str]()
+    def __init__(self) -> None:
+        self.notes, self._names = list[str](), list[str]()
 
-    def _path(self, name: str) -> Path:
-        path, number = self._folder / name, 1
-        while path.exists():
-            path = self._folder / f"{name} {(number := number + 1)}"
-        return path
+    def _name(self, name: str) -> str:
+        self._names.append(name)
+        return f"{name} {count}" if (count := self._names.count(name)) > 1 else name
+
+    def _keep(self, name: str, content: pa.Table | str) -> str:
+        """What stands for the path of a table of readings, or of the text of a CSV."""
+        return InMemory(name, content)
 
     def readings(
         self, given: Any, name: str, options: Options, known: Collection[str], places: bool = True
     ) -> tuple[list[Any], list[LongFrame]]:
-        """`given` as a list in which each frame has become a Parquet file, and those frames.
+        """Return `given` as a list of paths and datasets, and the frames that some paths stand for.
 
         The arguments are as for `long_form`. Without `places`, sites are known by name alone.
         """
         found, frames = [], []
         for item in items(given):
             if isinstance(item, Frame):
-                path = self._path(name)
-                frames.append(long := long_form(item, path.name, options, known))
+                frames.append(long := long_form(item, source := self._name(name), options, known))
                 if long.places and not (places or long.site):
                     check_runs_without_places(xr.Dataset())
                 table = long.table if places else long.table.drop(columns=list(long.places))
-                table.to_parquet(path, index=False, compression=None)
                 self.notes += long.notes
-                item = str(path)
+                item = self._keep(source, pa.Table.from_pandas(table, preserve_index=False))
             found.append(item)
         return found, frames
 
@@ -97,8 +100,7 @@ class FrameFiles:
         if "unique_id" in frame:
             names = frame["unique_id"].map(site_name, na_action="ignore")
             frame = frame.drop(columns="unique_id").assign(name=names)
-        frame.to_csv(path := self._path(f"the frame of {what}"), index=False)
-        return str(path)
+        return self._keep(self._name(f"the frame of {what}"), frame.to_csv(index=False))
 
     def warn_of_naive_times(self, frames: list[LongFrame], options: Options, zone: Any) -> None:
         """Add a note if times without a zone are taken as UTC, though others were in `zone`."""
@@ -109,6 +111,21 @@ class FrameFiles:
                 f"The times in {what} have no zone and were taken as UTC, though the model's "
                 f"record is in {zone}. If they are local, use tz_localize."
             )
+
+
+class FrameFiles(Frames):
+    """Writes the frames to `folder`, for the jobs of a fit, which are other processes."""
+
+    def __init__(self, folder: str) -> None:
+        super().__init__()
+        self._folder = Path(folder)
+
+    def _keep(self, name: str, content: pa.Table | str) -> str:
+        if isinstance(content, str):
+            (self._folder / name).write_text(content, encoding="utf-8", newline="")
+        else:
+            pyarrow.parquet.write_table(content, self._folder / name, compression=None)
+        return str(self._folder / name)
 
     def shown(self, text: str) -> str:
         """A message without the temporary folder, which means nothing to the user."""
@@ -133,40 +150,33 @@ class FrameFiles:
 
 
 def _without_time_format(changes: Any, files: list[Any], frames: list[LongFrame]) -> Any:
-    """`changes` to the reading settings, less the study's way to parse times if none are text."""
+    """Add to `changes` that the study's format of times is cleared, if no times are text."""
     if not frames or len(frames) < len(files) or not all(long.parsed for long in frames):
         return changes
     cleared = dict.fromkeys(("time_format", "time_columns", "date_order"))
     return (changes or {}) | {"table": cleared | ((changes or {}).get("table") or {})}
 
 
-def feed_options(model: xr.Dataset, reading: Mapping[str, Any] | None) -> Options:
+def feed_options(model: StoredModel, reading: Mapping[str, Any] | None) -> Options:
     """The study's `input` settings with `reading` laid over them; the target cannot change."""
-    fitted = json.loads(model.attrs.get("input", "{}"))
-    if not reading:
-        return complete(fitted)
-    from windecho.methods import config
-
-    changed = config.merge({"input": fitted}, config.checked({"input": reading}, "Model.forecast"))
-    return complete(changed["input"] | {"target": fitted.get("target", "wind")})
+    return complete(
+        feed.settings(model, reading) | {"target": model.target.reading.get("target", "wind")}
+    )
 
 
-def _runs(files: FrameFiles, model: xr.Dataset, given: Any, changes: Any) -> Any:
-    """`Model.forecast`'s `weather_model` with its frames as files."""
-    by_name = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
-    found = dict(given) if by_name else {None: given}
+def _runs(frames: Frames, model: StoredModel, given: Any, changes: Any) -> dict[str | None, Any]:
+    """`Model.forecast`'s `weather_model` by name, with a table in place of each frame."""
+    found = nwp_feed.by_name(given)
     for name, runs in found.items():
-        if "guide_scaling" in model and model.attrs.get(PLACEHOLDERS):
+        if model.nwp and not model.has_places:
             check_runs_without_places(runs)
         if has_frames(runs):
             changed = nwp_feed.with_changes(model, changes) if changes else model
-            known = name is not None and "guide_scaling" in model
-            section = nwp_feed.sections(changed)[nwp_feed.position(model, name) if known else 0]
-            options = complete(section | {"section": "weather_model"})
-            places, sites = not model.attrs.get(PLACEHOLDERS), model.site.values.tolist()
-            found[name], frames = files.readings(runs, RUNS, options, sites, places)
-            files.warn_of_naive_times(frames, options, model.attrs.get(FITTED_ZONE))
-    return found if by_name else found[None]
+            section = nwp_feed.sections(changed)[nwp_feed.position(model, name)]
+            options, sites = complete(section | {"section": "weather_model"}), model.names.tolist()
+            found[name], read = frames.readings(runs, RUNS, options, sites, model.has_places)
+            frames.warn_of_naive_times(read, options, model.target.frame_zone)
+    return found
 
 
 def taking_frames(forecast: Forecasting) -> Forecasting:
@@ -176,24 +186,23 @@ def taking_frames(forecast: Forecasting) -> Forecasting:
     def with_frames(
         self: Any, observations: Any = None, reading: Any = None, **options: Any
     ) -> Any:
-        model = self.dataset
+        model, frames = self._stored, Frames()
         check_kind(observations, "observations")
-        with TemporaryDirectory() as scratch, (files := FrameFiles(scratch)).plain_messages():
-            if has_frames(observations):
-                settings, sites = feed_options(model, reading), model.site.values.tolist()
-                observations, frames = files.readings(observations, OBSERVATIONS, settings, sites)
-                files.warn_of_naive_times(frames, settings, model.attrs.get(FITTED_ZONE))
-                if any(settings["table"][k] for k in ("time_format", "time_columns", "date_order")):
-                    reading = _without_time_format(reading, observations, frames)
-            if "weather_model" in options:
-                runs, changes = options["weather_model"], options.get("weather_reading")
-                options["weather_model"] = _runs(files, model, runs, changes)
-            if isinstance(outages := options.get("availability"), pd.DataFrame):
-                options["availability"] = files.listing(outages, "availability")
-            for note in files.notes:
-                log.warning(note)
-            result = forecast(self, observations, reading, **options)
-        warnings = [*files.notes, *files.shown(result.attrs.get("warnings", "")).splitlines()]
+        if has_frames(observations):
+            settings, sites = feed_options(model, reading), model.names.tolist()
+            observations, read = frames.readings(observations, OBSERVATIONS, settings, sites)
+            frames.warn_of_naive_times(read, settings, model.target.frame_zone)
+            if any(settings["table"][k] for k in ("time_format", "time_columns", "date_order")):
+                reading = _without_time_format(reading, observations, read)
+        if "weather_model" in options:
+            runs, changes = options["weather_model"], options.get("weather_reading")
+            options["weather_model"] = _runs(frames, model, runs, changes)
+        if isinstance(outages := options.get("availability"), pd.DataFrame):
+            options["availability"] = frames.listing(outages, "availability")
+        for note in frames.notes:
+            log.warning(note)
+        result = forecast(self, observations, reading, **options)
+        warnings = [*frames.notes, *result.attrs["warnings"].splitlines()]
         return result.assign_attrs(warnings="\n".join(warnings))
 
     return cast(Forecasting, with_frames)

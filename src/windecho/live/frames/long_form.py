@@ -19,7 +19,7 @@ from windecho.sources.common.description import LOOSE
 from windecho.sources.common.options import Options
 from windecho.sources.common.variables import COMMON_NAMES
 from windecho.sources.formats.tabular import headings
-from windecho.sources.formats.tabular.clock import Clock
+from windecho.sources.formats.tabular.clock import TimeColumns
 from windecho.sources.formats.tabular.layout import PARAMETERS
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
@@ -74,8 +74,8 @@ class _Reshaping:
         self.target = "power" if options["target"] == "power" else "speed"
         self.found = LongFrame(pd.DataFrame(), names={"site": "site", "time": "time"})
 
-    def refusal(self, cause: str, mend: str) -> InputError:
-        return InputError(self.source, cause, mend)
+    def refusal(self, cause: str, remedy: str) -> InputError:
+        return InputError(self.source, cause, remedy)
 
     @property
     def titles(self) -> list[str]:
@@ -114,7 +114,7 @@ class _Reshaping:
             values = frame.index.get_level_values(level)
             name = None if given is None else str(given)
             if name is None and (_is_time(values) or not types.is_numeric_dtype(values)):
-                dated = _is_time(values) or Clock.find(["stamp"], [str(values[0])], None, [])
+                dated = _is_time(values) or TimeColumns.find(["stamp"], [str(values[0])], None, [])
                 role = "time" if dated else "site"
                 taken = headings.by_names(list(columns), (*COMMON_NAMES[role], key(NIXTLA[role])))
                 name = None if taken or not (dated or frame.index.nlevels > 1) else role
@@ -124,8 +124,8 @@ class _Reshaping:
             try:
                 columns[name] = _as_times(values.reset_index(drop=True))
             except ValueError as error:
-                mend = "Convert it with pandas.to_datetime"
-                raise self.refusal(f"the column {name} is unclear: {error}", mend) from None
+                remedy = "Convert it with pandas.to_datetime"
+                raise self.refusal(f"the column {name} is unclear: {error}", remedy) from None
         self.table = pd.DataFrame(columns)
 
     def _stacked(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -166,13 +166,13 @@ class _Reshaping:
             self.found.names["time"] = dated[0]
             self._rename(dated[0], "time")
         rows = self.table.head(SAMPLE_ROWS).map(str).to_numpy().tolist()
-        clock = Clock.find(self.titles, rows[0], self.named["time"], rows)
+        clock = TimeColumns.find(self.titles, rows[0], self.named["time"], rows)
         times = [self.titles[i] for i in clock.columns] if clock else []
         times = [t for t in self.options["table"]["time_columns"] or () if t in self.table] or times
         if not times and not (times := list(filter(None, [self.column("time")]))):
             cause = f"no column holds the time, among {listing(self.titles)}"
-            mend = "Give it a DatetimeIndex or a column time or ds, or name the column under "
-            raise self.refusal(cause, f"{mend}{self.section}.variables.time")
+            remedy = "Give it a DatetimeIndex or a column time or ds, or name the column under "
+            raise self.refusal(cause, f"{remedy}{self.section}.variables.time")
         if len(times) == 1 and self.found.names["time"] == "time":
             self.found.names["time"] = times[0]
         self._check_times(times)
@@ -240,8 +240,8 @@ class _Reshaping:
             numbers = pd.to_numeric(values, errors="coerce")
             if (wrong := numbers.isna() & values.notna()).any():
                 cause = f"the column {title} holds {values[wrong].iloc[0]!r}, which is no number"
-                mend = f"Leave the column out, or list gaps under {self.section}.missing_values"
-                raise self.refusal(f"{cause}, at position {wrong.argmax()}", mend)
+                remedy = f"Leave the column out, or list gaps under {self.section}.missing_values"
+                raise self.refusal(f"{cause}, at position {wrong.argmax()}", remedy)
             values = numbers
         return values.astype(float)
 
@@ -256,9 +256,9 @@ class _Reshaping:
                 raise self.refusal("the column y has no values", "Give the observations there")
             self._rename("y", self.target)
         elif set(NIXTLA.values()) & set(self.found.names.values()):
-            mend = 'If y is power, give input={"target": "power"}; else keep one'
-            mend = mend if (self.target, self.section) == ("speed", "input") else "Keep one"
-            raise self.refusal(f"both y and {rivals[0]} could be the {self.target}", mend)
+            remedy = 'If y is power, give input={"target": "power"}; else keep one'
+            remedy = remedy if (self.target, self.section) == ("speed", "input") else "Keep one"
+            raise self.refusal(f"both y and {rivals[0]} could be the {self.target}", remedy)
 
     def is_wide(self, values: list[str]) -> bool:
         """Whether `values`, the other columns of a frame that names no site, are each a site."""
@@ -270,15 +270,20 @@ class _Reshaping:
             return False
         if any(headings.named(values, name) is not None for name in self.named.values()):
             return False
-        offers = [headings.candidate(title) for title in values]
-        offers = [offer for offer in offers if offer.quantity]
+        candidates = [headings.candidate(title) for title in values]
+        candidates = [candidate for candidate in candidates if candidate.quantity]
         # Sites may be lettered, and some letters stand for quantities: P, U, V.
         if len(values) > 3 and all(len(title) == 1 for title in values):
             return True
-        if len(offers) == len(values) > 1 and len({(o.quantity, o.height) for o in offers}) == 1:
-            return offers[0].quantity == self.target  # such as power_north and power_south
-        sure = any(offer.rank < LOOSE for offer in offers) or len(offers) == len(values)
-        return not (sure or len({offer.quantity for offer in offers}) > 1)
+        if (
+            len(candidates) == len(values) > 1
+            and len({(o.quantity, o.height) for o in candidates}) == 1
+        ):
+            return candidates[0].quantity == self.target  # such as power_north and power_south
+        sure = any(candidate.rank < LOOSE for candidate in candidates) or len(candidates) == len(
+            values
+        )
+        return not (sure or len({candidate.quantity for candidate in candidates}) > 1)
 
     def melt(self, times: list[str], sites: list[str]) -> None:
         """Turn a column for each of `sites` into rows."""
@@ -301,8 +306,8 @@ class _Reshaping:
         repeats = self.table.duplicated(times).mean() > 0.25
         if repeats and not headings.by_names(values, (*PARAMETERS, "height")):
             cause = f"the times in {self.found.names['time']} repeat, and no column names the sites"
-            mend = f"Call {texts[0] if texts else 'their column'} site or unique_id, or name it"
-            raise self.refusal(cause, f"{mend} under {self.section}.variables.site")
+            remedy = f"Call {texts[0] if texts else 'their column'} site or unique_id, or name it"
+            raise self.refusal(cause, f"{remedy} under {self.section}.variables.site")
         others = [title for title in values if title not in self.known]
         of_sites = (t for t in others for name in self.known if name in t.split("_"))
         if len(self.known) > 1 and any(map(self._quantity, of_sites)):
@@ -327,7 +332,7 @@ class _Reshaping:
                 "sites, list them in `sites`, or give a row for each time and site."
             )
 
-    def for_parquet(self) -> pd.DataFrame:
+    def for_arrow(self) -> pd.DataFrame:
         """`table` with aware times in UTC, spans in hours, and objects of any kind as text."""
         columns = {}
         for name, values in self.table.items():
@@ -357,5 +362,5 @@ def long_form(
     if not (steps.found.site or steps.found.places):
         steps.without_site_column(times)
     steps.take_y()
-    steps.found.table = steps.for_parquet()
+    steps.found.table = steps.for_arrow()
     return steps.found

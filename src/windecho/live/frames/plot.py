@@ -53,9 +53,9 @@ def draw(forecast: xr.Dataset, terms: LongFrame, sites: Sequence[Any] | str | No
     names, of_power = target.site.values.tolist(), "wind_speed" not in forecast
     panels: list[tuple[Any, ...]] = []
     for name in _chosen(sites, names):
-        own = target.sel(site=name)
+        at_site = target.sel(site=name)
         past = None if recent is None else recent.sel(site=name)
-        panels.append((name, past, own.point, own.quantiles))
+        panels.append((name, past, at_site.point, at_site.quantiles))
     if of_power and sites is None and len(names) > 1 and recent is not None:
         total = recent.sum("site", skipna=False), forecast.total_power
         panels.insert(0, (f"All {len(names)} sites", *total, forecast.total_power_quantile))

@@ -9,21 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from windecho.core.arrays import Array
-from windecho.live.frames.files import FITTED_ZONE, OBSERVATIONS, feed_options, items
+from windecho.live.frames.files import OBSERVATIONS, feed_options, items
 from windecho.live.frames.long_form import Frame, LongFrame, long_form
+from windecho.live.stored import StoredModel
 from windecho.sources.common import zones
 
 
-def terms_of(observations: Any, model: xr.Dataset, reading: Mapping[str, Any] | None) -> LongFrame:
+def terms_of(observations: Any, model: StoredModel, reading: Mapping[str, Any] | None) -> LongFrame:
     """The column names, site labels and time zone in which to answer these observations.
 
     They are those of the first frame. Without a zone of its own, it is in `input.time_zone`.
     Without a frame, the zone may also be that of the frame that the model was fitted on.
     """
-    options, sites = feed_options(model, reading), model.site.values.tolist()
+    options, sites = feed_options(model, reading), model.names.tolist()
     frames = (item for item in items(observations) if isinstance(item, Frame))
     if (frame := next(frames, None)) is None:
-        zone = zones.parse(model.attrs.get(FITTED_ZONE, ""))
+        zone = zones.parse(model.target.frame_zone)
         terms = LongFrame(pd.DataFrame(), zone=zone, names={"site": "site", "time": "time"})
     else:
         terms = long_form(frame, OBSERVATIONS, options, sites)

@@ -93,14 +93,14 @@ def _distinct(paths: list[str], notes: Notes) -> list[Issue]:
 def _common_step(issues: list[Issue]) -> int:
     """The time step in seconds. Raises InputError unless all issues are of one target and step."""
     first = next((issue for issue in issues if len(issue.times) > 1), None)
-    mend = "Verify the forecasts of one study at a time"
+    remedy = "Verify the forecasts of one study at a time"
     for issue in issues:
         if issue.unit != issues[0].unit:
             cause = f"it forecasts {TARGETS[issue.unit]}, and {issues[0].path} forecasts"
-            raise InputError(issue.path, f"{cause} {TARGETS[issues[0].unit]}", mend)
+            raise InputError(issue.path, f"{cause} {TARGETS[issues[0].unit]}", remedy)
         if first and len(issue.times) > 1 and issue.step != first.step:
             cause = f"its time step is {duration(issue.step)}, and that of {first.path} is"
-            raise InputError(issue.path, f"{cause} {duration(first.step)}", mend)
+            raise InputError(issue.path, f"{cause} {duration(first.step)}", remedy)
     if first:
         return first.step
     # A forecast of a single time tells the step only if it was issued on one.
@@ -154,22 +154,24 @@ class _Joiner:
         """The issues' `sites` or `total`, joined."""
 
         def joined(part: Callable[[Values, Issue], Array | None]) -> Array | None:
-            return self.join(lambda i: (own := getattr(i, name)) and part(own, i), name == "total")
+            return self.join(
+                lambda i: (held := getattr(i, name)) and part(held, i), name == "total"
+            )
 
         def quantile(p: float) -> Array | None:
             return joined(
-                lambda own, i: (
-                    own.quantiles[i.probabilities.index(p)] if p in i.probabilities else None
+                lambda held, i: (
+                    held.quantiles[i.probabilities.index(p)] if p in i.probabilities else None
                 )
             )
 
-        if (point := joined(lambda own, _: own.point)) is None:
+        if (point := joined(lambda held, _: held.point)) is None:
             return None
         quantiles = np.full((len(self.probabilities), *point.shape), np.nan, "f4")
         for index, probability in enumerate(self.probabilities.tolist()):
             if (found := quantile(probability)) is not None:
                 quantiles[index] = found
-        return Values(point, quantiles, joined(lambda own, _: own.mean))
+        return Values(point, quantiles, joined(lambda held, _: held.mean))
 
     def fact(self, name: str) -> Array | None:
         return self.join(lambda issue: issue.facts.get(name))

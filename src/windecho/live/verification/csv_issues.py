@@ -1,7 +1,7 @@
 """Reading the forecasts in a CSV file.
 
-Each layout is a function from the file's table to `Rows`, and has a line in LAYOUTS. Arrow parses
-the text, as pandas takes several times as long over thousands of small files.
+Each layout is a function from the file's table to `ForecastRows`, and has a line in LAYOUTS. Arrow
+parses the text, as pandas takes several times as long over thousands of small files.
 """
 
 import csv
@@ -26,7 +26,7 @@ NUMBER = pa.float64()
 
 
 @dataclass(frozen=True)
-class Rows:
+class ForecastRows:
     """A table's forecasts of its target, as arrays (row), in m/s, kW or shares of capacity."""
 
     unit: str  # m/s, kW or 1
@@ -46,7 +46,7 @@ class Rows:
 TOTAL = -1
 
 
-class Columns:
+class TableColumns:
     """The columns of a table as NumPy arrays."""
 
     def __init__(self, table: pa.Table) -> None:
@@ -70,17 +70,21 @@ class Columns:
         return {round(float(q[1].replace(",", ".")), 6): self[q[0]] for q in found}
 
 
-def _long_layout(columns: Columns) -> Rows:
+def _long_layout(columns: TableColumns) -> ForecastRows:
     """A row for each variable, time and place. The farms of a wind forecast are left out."""
     of_wind = columns.equals("variable", "wind_speed").any()
-    own = columns.equals("variable", "wind_speed" if of_wind else "power")
+    of_target = columns.equals("variable", "wind_speed" if of_wind else "power")
     total = columns.equals("variable", "total_power") & ~of_wind
-    kept, (units, unit), (names, site) = own | total, columns.text("unit"), columns.text("name")
-    if len(used := np.unique(unit[own])) != 1:
+    kept, (units, unit), (names, site) = (
+        of_target | total,
+        columns.text("unit"),
+        columns.text("name"),
+    )
+    if len(used := np.unique(unit[of_target])) != 1:
         raise ValueError(
-            "its forecasts are in several units" if own.any() else "no row is a site's"
+            "its forecasts are in several units" if of_target.any() else "no row is a site's"
         )
-    return Rows(
+    return ForecastRows(
         {"share": "1"}.get(units[used[0]], units[used[0]]),
         columns["issued"][kept],
         columns["time"][kept],
@@ -96,7 +100,7 @@ def _long_layout(columns: Columns) -> Rows:
     )
 
 
-def _bid_layout(columns: Columns) -> Rows:
+def _bid_layout(columns: TableColumns) -> ForecastRows:
     """A row for each delivery period, with the total, its quantiles and a column for each farm."""
     farms, (units, _) = list(filter(FARM.match, columns.names)), columns.text("unit")
     if not farms or len(units) != 1:
@@ -112,7 +116,7 @@ def _bid_layout(columns: Columns) -> Rows:
     def repeated(name: str) -> Array:
         return np.tile(columns[name], 1 + len(farms))
 
-    return Rows(
+    return ForecastRows(
         unit,
         repeated("issued"),
         repeated("start"),
@@ -128,23 +132,23 @@ def _bid_layout(columns: Columns) -> Rows:
 
 
 @dataclass(frozen=True)
-class Layout:
+class CsvKind:
     """A kind of CSV: the columns by which it is known and those it may have, with their types."""
 
     needed: dict[str, pa.DataType]
     optional: dict[str, pa.DataType]
-    rows: Callable[[Columns], Rows]
+    rows: Callable[[TableColumns], ForecastRows]
 
 
 LAYOUTS = [
-    Layout(
+    CsvKind(
         dict.fromkeys(("issued", "time"), TIME)
         | dict.fromkeys(("variable", "unit", "name"), TEXT)
         | dict.fromkeys(("lead", "lat", "lon", "forecast"), NUMBER),
         {"mean": NUMBER, "data": TEXT, "origin": TIME},
         _long_layout,
     ),
-    Layout(
+    CsvKind(
         dict.fromkeys(("start", "end", "issued", "origin"), TIME)
         | {"unit": TEXT, "forecast": NUMBER, "mean": NUMBER},
         {"data": TEXT},
@@ -153,7 +157,7 @@ LAYOUTS = [
 ]
 
 
-def _header(line: str) -> tuple[str, list[str], Layout | None]:
+def _header(line: str) -> tuple[str, list[str], CsvKind | None]:
     """The separator and the headings in a file's first line, and the layout that they belong to."""
     separator = max(",;\t", key=line.count)
     headings = [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
@@ -167,7 +171,7 @@ def is_forecast(path: str) -> bool:
         return _header(file.readline(10_000).replace("\0", ""))[2] is not None
 
 
-def _parse(path: str) -> Rows:
+def _parse(path: str) -> ForecastRows:
     first, _, body = read_text(path).partition("\n")
     separator, headings, layout = _header(first.strip())
     if layout is None:
@@ -191,22 +195,22 @@ def _parse(path: str) -> Rows:
         )
 
     try:
-        return layout.rows(Columns(table(".")))
+        return layout.rows(TableColumns(table(".")))
     except pa.ArrowInvalid:
         if separator == ",":
             raise
-        return layout.rows(Columns(table(",")))
+        return layout.rows(TableColumns(table(",")))
 
 
-def _issue(rows: Rows, own: Array, path: str) -> Issue:
-    """The issue that is made of the rows with the indices `own`."""
-    times, at_time = np.unique(rows.times[own], return_inverse=True)
+def _issue(rows: ForecastRows, chosen: Array, path: str) -> Issue:
+    """The issue that is made of the rows with the indices `chosen`."""
+    times, at_time = np.unique(rows.times[chosen], return_inverse=True)
     # The total sorts first, and the sites follow in the order of the file.
-    sites, first, at_site = np.unique(rows.site[own], return_index=True, return_inverse=True)
+    sites, first, at_site = np.unique(rows.site[chosen], return_index=True, return_inverse=True)
     probabilities, start = sorted(rows.quantiles), int(sites[0] == TOTAL)
     mean = np.full(len(rows.point), np.nan) if rows.mean is None else rows.mean
     columns = np.array(
-        [v[own] for v in (rows.point, mean, *map(rows.quantiles.__getitem__, probabilities))]
+        [v[chosen] for v in (rows.point, mean, *map(rows.quantiles.__getitem__, probabilities))]
     )
     grid = np.full((len(columns), len(times), len(sites)), np.nan, np.float32)
     grid[:, at_time, at_site] = columns
@@ -214,18 +218,22 @@ def _issue(rows: Rows, own: Array, path: str) -> Issue:
         time, site = times[blanks[0, 0]], rows.names[sites[start + blanks[0, 1]]]
         raise ValueError(f"it has no value for {site} at {time}")
     if not np.array_equal(grid[0, at_time, at_site], columns[0].astype("f4"), equal_nan=True):
-        raise ValueError(f"its issue of {rows.issued[own[0]]} has two values for one time and site")
+        raise ValueError(
+            f"its issue of {rows.issued[chosen[0]]} has two values for one time and site"
+        )
 
     def values(part: slice) -> Values:
         point, means, quantiles = grid[0, :, part], grid[1, :, part], grid[2:, :, part]
         return Values(point, quantiles, means if np.isfinite(means).any() else None)
 
-    places = np.full((2, len(sites)), np.nan) if rows.places is None else rows.places[:, own[first]]
+    places = (
+        np.full((2, len(sites)), np.nan) if rows.places is None else rows.places[:, chosen[first]]
+    )
     return Issue(
         path,
-        rows.issued[own[0]],
+        rows.issued[chosen[0]],
         times,
-        rows.leads[own[:1]] if rows.leads is not None and len(times) == 1 else None,
+        rows.leads[chosen[:1]] if rows.leads is not None and len(times) == 1 else None,
         rows.unit,
         tuple(rows.names[site] for site in sites[start:]),
         places[:, start:],
@@ -233,7 +241,7 @@ def _issue(rows: Rows, own: Array, path: str) -> Issue:
         values(slice(start, None)),
         values(slice(1)) if start else None,
         attributes={"synthetic": "yes"} if rows.synthetic else {},
-        origin=None if rows.origins is None else rows.origins[own[0]],
+        origin=None if rows.origins is None else rows.origins[chosen[0]],
     )
 
 
@@ -244,11 +252,11 @@ def read(path: str) -> Iterator[Issue]:
         if np.isnat(rows.issued).any() or np.isnat(rows.times).any():
             raise ValueError("a row has no time")
         order = np.argsort(rows.issued, kind="stable")
-        for own in np.split(order, 1 + np.flatnonzero(np.diff(rows.issued[order]))):
-            yield _issue(rows, own, path)
+        for of_issue in np.split(order, 1 + np.flatnonzero(np.diff(rows.issued[order]))):
+            yield _issue(rows, of_issue, path)
     except InputError:
         raise
     except (ValueError, csv.Error) as error:
         cause = f"it cannot be read as a forecast ({str(error).splitlines()[0][:200]})"
-        mend = "Give it as `windecho forecast` wrote it, or leave it out"
-        raise InputError(path, cause, mend) from None
+        remedy = "Give it as `windecho forecast` wrote it, or leave it out"
+        raise InputError(path, cause, remedy) from None

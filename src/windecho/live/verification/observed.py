@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from windecho.core.arrays import Array, blocks
 from windecho.core.errors import InputError, Notes, listing
@@ -111,9 +110,7 @@ def _columns(record: Record, archive: Archive, notes: Notes) -> Array:
         if (index := known.get(names[site], known.get(spelling(names[site])))) is not None:
             places[:, site] = theirs["lon"][index], theirs["lat"][index]
             names[site] = theirs["site"][index]
-    wanted = xr.Dataset(
-        coords={"site": names, "lon": ("site", places[0]), "lat": ("site", places[1])}
-    )
+    wanted = {"site": names, "lon": places[0], "lat": places[1]}
     try:
         return match(theirs, wanted, record.source, notes)
     except InputError:
@@ -121,8 +118,8 @@ def _columns(record: Record, archive: Archive, notes: Notes) -> Array:
             f"{NO_MATCH}: its sites are {listing(theirs['site'], 5)}, and those of the forecasts "
             f"are {listing(archive.names, 5)}"
         )
-        mend = "Give observations of these sites, by the same names and in the same places"
-        raise InputError(record.source, cause, mend) from None
+        remedy = "Give observations of these sites, by the same names and in the same places"
+        raise InputError(record.source, cause, remedy) from None
 
 
 def _doubtful(
@@ -140,8 +137,8 @@ def _doubtful(
             cause = (
                 "most of its power is over twice the capacity, so its unit is not the forecasts'"
             )
-            mend = "State the unit, or give --model, or --configfile with input.units"
-            raise InputError(record.source, cause, mend)
+            remedy = "State the unit, or give --model, or --configfile with input.units"
+            raise InputError(record.source, cause, remedy)
     step = record.axis.step
     found = quality.screen(values, times, step, archive.names, largest, record.set_aside)
     record.set_aside.tell(step, record.notes)
@@ -163,8 +160,8 @@ def read_observed(
             f"{NO_MATCH}: it runs from {span(times)}, every {duration(record.axis.step)}, and the "
             f"forecasts are for {span(archive.times)}"
         )
-        mend = "Give observations of those times, and check input.time_zone"
-        raise InputError(record.source, cause, mend)
+        remedy = "Give observations of those times, and check input.time_zone"
+        raise InputError(record.source, cause, remedy)
     first, last = times.searchsorted([archive.issued[0] - PAST, archive.times.max()], "right")
     role = "speed" if archive.unit == "m/s" else "power"
     parts = blocks(range(first, last), max(1, VALUES_AT_ONCE // record.cells_read))

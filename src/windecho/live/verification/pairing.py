@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes, listing
 from windecho.core.timeline import duration
 from windecho.evaluation.verification import Pairs
 from windecho.live.checks import minute
-from windecho.live.climatology import Climatology
+from windecho.live.stored import StoredModel
 from windecho.live.verification.archive import TARGETS, Archive
 from windecho.live.verification.issue import FACTS, Values
 from windecho.live.verification.observed import NO_MATCH, Observed, span
@@ -34,56 +34,57 @@ def _mean(values: Array) -> Array:
     )
 
 
-def with_model(archive: Archive, model: xr.Dataset, path: str, notes: Notes) -> Archive:
-    """`archive` with what its files lack taken from `model`, the dataset of the file `path`.
+def with_model(archive: Archive, model: StoredModel, path: str, notes: Notes) -> Archive:
+    """Fill in the capacities, places and backtest errors that `archive` lacks, from the model.
 
     The model's backtest and trend apply only to the forecasts that it may have issued.
     """
-    unit, step = model.attrs.get("unit", "m/s"), int(model.attrs["step_seconds"])
-    unit, mend = unit if unit in TARGETS else "1", "Give the model that issued them"
+    unit, step = model.target.unit, model.timing.step
+    remedy = "Give the model that issued them"
     if (unit, step) != (archive.unit, archive.step):
         cause = (
             f"it forecasts {TARGETS[unit]} every {duration(step)}, and the files hold "
             f"{TARGETS[archive.unit]} every {duration(archive.step)}"
         )
-        raise InputError(path, cause, mend)
-    columns = model.indexes["site"].get_indexer(archive.names)
+        raise InputError(path, cause, remedy)
+    columns = pd.Index(model.names).get_indexer(archive.names)
     if (columns < 0).all():
         cause = f"it has none of the forecasts' sites, {listing(archive.names, 5)}"
-        raise InputError(path, cause, mend)
-    fitted = np.datetime64(model.attrs["fitted_until"], "s")
+        raise InputError(path, cause, remedy)
+    fitted = model.timing.fitted_until
     said = ~np.isnat(archive.fitted_until)
-    own = np.where(said, archive.fitted_until == fitted, archive.issued >= fitted)
-    if not own.all():
+    by_model = np.where(said, archive.fitted_until == fitted, archive.issued >= fitted)
+    if not by_model.all():
         notes.add(
-            f"{len(np.unique(archive.issued[~own])):,} issues are from another model than {path}, "
-            f"or from before {minute(fitted)}, up to which it was fitted. Its backtest is not "
-            "applied to them."
+            f"{len(np.unique(archive.issued[~by_model])):,} issues are from another model than "
+            f"{path}, or from before {minute(fitted)}, up to which it was fitted. Its backtest is "
+            "not applied to them."
         )
-    if "climatology_mean" not in model:
-        model = model.assign(climatology_mean=("site", Climatology.of(model).mean))
-    facts = dict(archive.facts)
-    for name in (name for name in FACTS if name in model):
-        values = np.where(columns >= 0, model[name].values[..., columns], np.nan).astype("f4")
+    facts, target, errors = dict(archive.facts), model.target, model.calibration
+    stored = target.capacity, target.climatology.mean, errors.mae, errors.rmse, model.trend.scale
+    for name, of_model in zip(FACTS, stored, strict=True):
+        if of_model is None:
+            continue
+        values = np.where(columns >= 0, of_model[..., columns], np.nan).astype("f4")
         if values.ndim == 2:
             held = (archive.leads >= 1) & (archive.leads <= len(values))
             values = np.where(held[:, None], values[np.where(held, archive.leads - 1, 0)], np.nan)
         if name not in ("capacity", "climatology_mean"):
-            values = np.where(own[:, None], values, np.nan)
+            values = np.where(by_model[:, None], values, np.nan)
         facts[name] = _filled(facts.get(name), np.broadcast_to(values, archive.sites.point.shape))
-    places = np.where(columns >= 0, [model.lon.values[columns], model.lat.values[columns]], np.nan)
-    told = {n: str(model.attrs[n]) for n in ("input", "schedule", "height") if n in model.attrs}
+    places = np.where(columns >= 0, [model.sites[n][columns] for n in ("lon", "lat")], np.nan)
+    told = {n: str(model.labels[n]) for n in ("input", "schedule", "height") if n in model.labels}
     return replace(
         archive,
         facts=facts,
         places=_filled(archive.places, places),
-        fitted_until=np.where(own, fitted, archive.fitted_until),
+        fitted_until=np.where(by_model, fitted, archive.fitted_until),
         attributes=told | archive.attributes,
     )
 
 
 def with_capacity(archive: Archive, capacity: Array) -> Archive:
-    """`archive` with this `capacity` (site) in place of its own, except where that is NaN."""
+    """Replace the capacities of `archive` by `capacity` (site), except where that is NaN."""
     stated = np.broadcast_to(capacity, archive.sites.point.shape)
     merged = _filled(stated, archive.facts.get("capacity", stated))
     return replace(archive, facts=archive.facts | {"capacity": merged})
@@ -173,7 +174,7 @@ def _capacity(archive: Archive, observed: Observed, notes: Notes) -> Array:
 def unlimited(
     archive: Archive, observed: Observed, path: str, unit: str, reading: dict, notes: Notes
 ) -> Observed:
-    """`observed` with gaps where the availability file `path` limits a farm.
+    """Turn into gaps the observations at which the availability file `path` limits a farm.
 
     `unit` is that of its capacities, unless it states one. `reading` is the config's `input`.
     """
@@ -269,8 +270,8 @@ def in_total(archive: Archive, sites: Pairs, notes: Notes) -> Pairs | None:
             "has the total only with --scenarios."
         )
     if archive.total is not None:
-        own = _centres(archive.total, archive.probabilities)
-        point, median, mean = map(_filled, own, (point, median, mean))
+        of_total = _centres(archive.total, archive.probabilities)
+        point, median, mean = map(_filled, of_total, (point, median, mean))
         quantiles = archive.total.quantiles
     return Pairs(
         sites.unit,

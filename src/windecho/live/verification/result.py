@@ -10,6 +10,7 @@ import pandas as pd
 from windecho.core.arrays import Array
 from windecho.core.errors import Notes
 from windecho.evaluation.verification import score_table
+from windecho.live import stored
 from windecho.live.verification import pairing
 from windecho.live.verification.archive import Archive, read_archive
 from windecho.live.verification.missing import Rhythm, rhythm
@@ -36,18 +37,18 @@ class Verification:
 def _reading(archive: Archive, changes: dict[str, Any], notes: Notes) -> dict[str, Any]:
     """The study's `input` settings, as far as they are known, with `changes` laid over them."""
     # The forecasts know where their sites are, so the study's table of them is not needed again.
-    stored = json.loads(archive.attributes.get("input", "{}")) | {"sites": None}
+    carried = json.loads(archive.attributes.get("input", "{}")) | {"sites": None}
     if changes:
         from windecho.methods import config
 
-        return config.merge({"input": stored}, {"input": changes})["input"]
+        return config.merge({"input": carried}, {"input": changes})["input"]
     if "input" not in archive.attributes:
         notes.add(
             "The forecasts do not carry their study's settings, so observations that state no time "
             "zone or unit are taken as UTC and as the forecasts' unit. --model or --configfile "
             "gives the settings."
         )
-    return stored
+    return carried
 
 
 def verify(
@@ -65,11 +66,7 @@ def verify(
     InputError for a faulty file, or if no observation matches.
     """
     notes, settings = Notes(), settings or {}
-    fitted = None
-    if model:
-        from windecho.live.model import Model
-
-        fitted = Model.load(model).dataset
+    fitted = stored.StoredModel.from_dataset(stored.read(model)) if model else None
     archive = read_archive(forecasts, notes)
     if model and fitted is not None:
         archive = pairing.with_model(archive, fitted, model, notes)
@@ -79,7 +76,7 @@ def verify(
     if changes.get("capacity", "auto") != "auto" or changes.get("sites"):
         archive = pairing.with_capacity(archive, observed.capacity)
     if availability:
-        unit = "" if fitted is None else fitted.attrs.get("capacity_unit", "")
+        unit = fitted.target.capacity_unit if fitted else ""
         observed = pairing.unlimited(archive, observed, availability, unit, reading, notes)
     sites = pairing.at_sites(archive, observed, notes)
     table = score_table(sites, archive.leads, archive.times, archive.names)

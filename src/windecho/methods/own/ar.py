@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from windecho.methods.base import Files, Method, Settings
+from windecho.methods.base import Files, SavedMethod, Settings
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
     from windecho.core.arrays import Array
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Block, Forecaster
 
 
@@ -32,9 +32,9 @@ def forecaster(leads: int, stored: Array | None = None) -> Forecaster:
     return forecast
 
 
-class Autoregression(Method):
+class Autoregression(SavedMethod):
     name, title, colour, marker = "ar", "Site AR", "#882255", ">"
-    served, linear, general = 1, True, False
+    priority, linear, general = 1, True, False
 
     def options(self, settings: Settings) -> dict[str, Any]:
         return {"leads": settings["leads"]}
@@ -42,14 +42,14 @@ class Autoregression(Method):
     def forecaster(self, **arguments: Any) -> Forecaster:
         return forecaster(**arguments)
 
-    def pointing(self, estimates: Estimates) -> JobResources:
+    def point_cost(self, estimates: Workload) -> JobResources:
         leads = estimates.settings["leads"]
         return JobResources(estimates.block * (2 + leads), estimates.one_pass * leads / 3)
 
-    def megabytes(self, estimates: Estimates) -> float:
+    def megabytes(self, estimates: Dimensions) -> float:
         return 28 * estimates.size.sites * estimates.settings["leads"] / 1e6
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         return {}
 
     def store(self, **files: Any) -> xr.Dataset:
@@ -62,8 +62,8 @@ class Autoregression(Method):
 
         return REMEMBERED
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
-        return forecaster(present.leads, stored.ar.values)
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
+        return forecaster(latest.leads, stored.ar.values)
 
 
 METHOD = Autoregression()

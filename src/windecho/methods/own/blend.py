@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from windecho import methods
 from windecho.core.disk.model_file import prefixed, under
 from windecho.methods.adaptive import Adaptive
-from windecho.methods.base import Files, Part, Settings
+from windecho.methods.base import BlendPart, Files, Settings
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
@@ -17,33 +17,34 @@ if TYPE_CHECKING:
 
     from windecho.features.inputs import Inputs
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Block, Forecaster
 
 USUAL_PARTS = ["s-esn-plus", "site-net", "eof-esn"]
 ALWAYS = "ar"  # a part of every blend, as it needs no job of its own
 
-SIZES = ("members", "components", "packed")  # the fields of `Part` that shares.nc keeps
+SIZES = ("members", "components", "packed")  # the fields of `BlendPart` that shares.nc keeps
 
 
-def to_dataset(parts: list[Part]) -> dict[str, tuple]:
+def to_dataset(parts: list[BlendPart]) -> dict[str, tuple]:
     """The variables of shares.nc that say at what size each of `parts` is blended."""
     return {f"part_{size}": ("part", [int(getattr(p, size)) for p in parts]) for size in SIZES}
 
 
-def parts_of(shares: xr.Dataset) -> dict[str, Part]:
+def parts_of(shares: xr.Dataset) -> dict[str, BlendPart]:
     """The parts of a blend by name, at the sizes that `to_dataset` wrote down."""
     sizes = zip(*(shares[f"part_{size}"].values.tolist() for size in SIZES), strict=True)
     names = map(str, shares.part.values)
     return {
-        n: Part(n, 0, m, c, bool(packed)) for n, (m, c, packed) in zip(names, sizes, strict=True)
+        n: BlendPart(n, 0, m, c, bool(packed))
+        for n, (m, c, packed) in zip(names, sizes, strict=True)
     }
 
 
-def points_of(part: Part, inputs: Inputs | None, arguments: dict[str, Any]) -> Forecaster:
+def points_of(part: BlendPart, inputs: Inputs | None, arguments: dict[str, Any]) -> Forecaster:
     """Load a part's backtest without a spread, from the blend's `part_files` and `options`."""
-    return methods.get(part.method).points_as_part(part, inputs, **under(part.method, arguments))
+    return methods.saved(part.method).points_as_part(part, inputs, **under(part.method, arguments))
 
 
 def mixed(
@@ -71,36 +72,39 @@ def mixed(
             base = parts[quantile_shares.attrs["base"]]
             learnt = blending.quantiles([*parts.values()], base, quantile_shares.values)
             blend = replace(blend, quantiles=learnt)
-        return replace(blend, fitted=nest({name: own.fitted for name, own in parts.items()}))
+        return replace(
+            blend,
+            fitted=nest({name: part_forecast.fitted for name, part_forecast in parts.items()}),
+        )
 
     return forecast
 
 
 class Blend(Adaptive):
     name, title, colour, marker = "blend", "Blend", "#000000", "*"
-    served = 7
+    priority = 7
 
     def parts(self, settings: Settings) -> list[str]:
         """The methods to blend: first those with adaptive intervals."""
         wanted = {*settings["methods"], ALWAYS} - {self.name}
         others = [name for name in reversed(methods.REGISTRY) if name in wanted]
-        served = [name for name in others if methods.get(name).served]
-        return sorted(served, key=lambda name: not methods.get(name).adaptive)
+        saved = [name for name in others if methods.get(name).priority]
+        return sorted(saved, key=lambda name: not methods.saved(name).adaptive)
 
     def settle(self, settings: Settings, source: str) -> None:
-        parts = map(methods.get, self.parts(settings))
+        parts = map(methods.saved, self.parts(settings))
         enough = any(part.uses_observations and not part.linear for part in parts)
         if self.name in settings["methods"] and not enough:
             settings["methods"] = [*USUAL_PARTS, *settings["methods"]]
 
     def _of_parts(self, settings: Settings, ask: Callable[[Any], dict]) -> dict[str, Any]:
         """Merge the dicts that `ask` gives for each part, with keys prefixed by the part's name."""
-        each = (prefixed(name, ask(methods.get(name))) for name in self.parts(settings))
+        each = (prefixed(name, ask(methods.saved(name))) for name in self.parts(settings))
         return {name: value for named in each for name, value in named.items()}
 
     def scored_with(self, settings: Settings) -> list[str]:
         scored = (name for name in self.parts(settings) if name in settings["methods"])
-        return [name for name in scored if not methods.get(name).scored_alone]
+        return [name for name in scored if not methods.saved(name).scored_alone]
 
     def code(self, settings: Settings) -> list[str]:
         return [self.name, *self.parts(settings)]
@@ -108,10 +112,10 @@ class Blend(Adaptive):
     def options(self, settings: Settings) -> dict[str, Any]:
         return self._of_parts(settings, lambda part: part.options(settings))
 
-    def part_files(self, layout: Layout) -> Files:
+    def part_files(self, layout: Paths) -> Files:
         return self._of_parts(layout.settings, lambda part: part.files_as_part(layout))
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         return self.part_files(layout) | {"shares": layout.work(f"{self.name}/shares.nc")}
 
     def points(self, inputs: Inputs | None, **arguments: Any) -> Forecaster:
@@ -124,36 +128,40 @@ class Blend(Adaptive):
 
         return mixed(weights.share, part, weights.get("quantile_share"))
 
-    def joint_files(self, layout: Layout) -> Files:
+    def joint_files(self, layout: Paths) -> Files:
         """Its `files` and those of its parts, for the job that scores them all."""
         return self.files(layout) | self._of_parts(layout.settings, lambda part: part.files(layout))
 
-    def pointing(self, estimates: Estimates) -> JobResources:
-        needs = (methods.get(name).pointing(estimates) for name in self.parts(estimates.settings))
+    def point_cost(self, estimates: Workload) -> JobResources:
+        needs = (
+            methods.saved(name).point_cost(estimates) for name in self.parts(estimates.settings)
+        )
         return reduce(JobResources.__add__, needs, JobResources(self.learnt_values(estimates)))
 
-    def parts_offered(self, estimates: Estimates) -> list[Part]:
-        """Every part whole, if all fit the limit together; or else each at the sizes that fit it.
+    def candidate_parts(self, estimates: Dimensions) -> list[BlendPart]:
+        """The parts to choose among: whole if all fit the limit together, or else smaller.
 
         If none fits, it is the smallest part, whole.
         """
-        parts = list(map(methods.get, self.parts(estimates.settings)))
-        whole = [Part(part.name, part.megabytes(estimates)) for part in parts]
+        parts = list(map(methods.saved, self.parts(estimates.settings)))
+        whole = [BlendPart(part.name, part.megabytes(estimates)) for part in parts]
         if sum(part.megabytes for part in whole) <= estimates.room_mb:
             return whole
         sizes = (size for part in parts for size in part.sizes(estimates))
         fitting = [part for part in sizes if part.megabytes <= estimates.room_mb]
         return fitting or sorted(whole, key=lambda part: part.megabytes)[:1]
 
-    def parts_kept(self, estimates: Estimates) -> list[str]:
-        return list(dict.fromkeys(p.method for p in self.parts_offered(estimates) if not p.members))
+    def parts_kept(self, estimates: Dimensions) -> list[str]:
+        return list(
+            dict.fromkeys(p.method for p in self.candidate_parts(estimates) if not p.members)
+        )
 
-    def megabytes(self, estimates: Estimates) -> float:
-        """At the most: the validation period decides which of the parts it holds."""
-        sizes = [part.megabytes for part in self.parts_offered(estimates)]
+    def megabytes(self, estimates: Dimensions) -> float:
+        """Its largest possible size. The validation period decides which parts it holds."""
+        sizes = [part.megabytes for part in self.candidate_parts(estimates)]
         return max(min(sum(sizes), estimates.room_mb), min(sizes, default=0))
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         shares = {"shares": self.point_files(layout)["shares"]}
         return self._of_parts(layout.settings, lambda part: part.stored_files(layout)) | shares
 
@@ -163,7 +171,7 @@ class Blend(Adaptive):
 
         weights = read_netcdf(files["shares"])
         parts = {
-            name: methods.get(name).store_as_part(part, **under(name, files))
+            name: methods.saved(name).store_as_part(part, **under(name, files))
             for name, part in parts_of(weights).items()
         }
         return nest(parts).assign(weights.data_vars)
@@ -177,17 +185,17 @@ class Blend(Adaptive):
         from windecho.features.site_features import HISTORY
 
         parts = self._stored(stored).items()
-        return max(HISTORY + 1, *(methods.get(name).history(part) for name, part in parts))
+        return max(HISTORY + 1, *(methods.saved(name).history(part) for name, part in parts))
 
     def uses_direction(self, stored: xr.Dataset) -> bool:
         parts = self._stored(stored).items()
-        return any(methods.get(name).uses_direction(part) for name, part in parts)
+        return any(methods.saved(name).uses_direction(part) for name, part in parts)
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
         parts = self._stored(stored)
 
         def part(name: str) -> Forecaster:
-            return methods.get(name).live(parts[name], present)
+            return methods.saved(name).live(parts[name], latest)
 
         return mixed(stored.share, part, stored.get("quantile_share"))
 

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
     from windecho.features.inputs import Inputs
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Forecaster
 
 MEMBERS, MEMBERS_ON_A_GRID, MOST_ROWS = 12, 6, 400_000
@@ -35,7 +35,7 @@ def forecaster_of(stored: xr.Dataset, inputs: Inputs | None) -> Forecaster:
 
 class NwpNetwork(Adaptive):
     name, title, colour, marker = "nwp-net", "NWP network", "#01665E", "p"
-    section, served, general, uses_observations = "nwp_net", 3, False, False
+    section, priority, general, uses_observations = "nwp_net", 3, False, False
 
     def settle(self, settings: Settings, source: str) -> None:
         """Adds this method to a study that has a weather model, and refuses it without one."""
@@ -46,7 +46,7 @@ class NwpNetwork(Adaptive):
         if given and not asked and settings[self.section]["enabled"]:
             settings["methods"] = [*settings["methods"], self.name]
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         return {"networks": layout.work(f"{self.name}/networks.nc")}
 
     def points(self, inputs: Inputs | None, **arguments: Any) -> Forecaster:
@@ -55,36 +55,36 @@ class NwpNetwork(Adaptive):
 
         return forecaster_of(unnest(read_netcdf(arguments["networks"]), "final"), inputs)
 
-    def _operations(self, estimates: Estimates) -> float:
-        """Those of all members, for one site and valid time."""
+    def _weights(self, estimates: Dimensions) -> float:
+        """The number of weights of all members."""
         settings = estimates.settings[self.section]
         members = MEMBERS if settings["members"] == "auto" else settings["members"]
-        return 4 * members * (FEATURES + 2 * settings["width"]) * settings["width"]
+        return members * (FEATURES + 2 * settings["width"]) * settings["width"]
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         rows = min(MOST_ROWS, estimates.size.sites * estimates.size.steps)
         passes = estimates.settings[self.section]["passes"]
         need = JobResources(
             6 * rows * FEATURES + 4 * estimates.block,
-            24 * passes * rows * self._operations(estimates),
+            6 * passes * rows * self._weights(estimates),
         )
         return {"nwp_net": lambda: need}
 
-    def table(self, estimates: Estimates) -> JobResources:
-        """What its distinct forecasts take, before they are laid out by origin and lead."""
+    def table(self, estimates: Workload) -> JobResources:
+        """The cost of forecasting each run's valid times once, whatever the origin."""
         size = estimates.size
         cases = (1 + estimates.settings["leads"] / 6) * size.origins
         held = 100_000 * FEATURES + 20 * cases * min(size.sites, 32)
-        work = cases * size.sites * self._operations(estimates)
+        work = 4 * cases * size.sites * self._weights(estimates)
         return JobResources(held, work)
 
-    def pointing(self, estimates: Estimates) -> JobResources:
+    def point_cost(self, estimates: Workload) -> JobResources:
         return self.table(estimates) + JobResources(self.learnt_values(estimates))
 
-    def megabytes(self, estimates: Estimates) -> float:
-        return self._operations(estimates) / 1e6
+    def megabytes(self, estimates: Dimensions) -> float:
+        return 4 * self._weights(estimates) / 1e6
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         return self.point_files(layout)
 
     def store(self, **files: Any) -> xr.Dataset:
@@ -99,8 +99,8 @@ class NwpNetwork(Adaptive):
 
         return HISTORY + 1
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
-        return forecaster_of(stored, present.inputs)
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
+        return forecaster_of(stored, latest.inputs)
 
 
 METHOD = NwpNetwork()

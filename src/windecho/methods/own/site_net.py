@@ -16,19 +16,19 @@ if TYPE_CHECKING:
 
     from windecho.features.inputs import Inputs
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Forecaster
 
 
 class SiteNetwork(Adaptive):
     name, title, colour, marker = "site-net", "Site network", "#7B3294", "h"
-    section, served, is_base = "site_net", 5, True
+    section, priority, is_base = "site_net", 5, True
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         return {"networks": layout.work(f"{self.name}/networks.nc")} | self.nwp_files(layout)
 
-    def nwp_files(self, layout: Layout) -> Files:
+    def nwp_files(self, layout: Paths) -> Files:
         """The fit of nwp-net, whose forecasts it is given if the study has that method."""
         if NWP_NET.name not in layout.methods:
             return {}
@@ -46,17 +46,17 @@ class SiteNetwork(Adaptive):
         nwp_net = NwpNet.from_dataset(unnest(read_netcdf(path), "final")) if path else None
         return Forecasts(early, final, inputs, nwp_net)
 
-    def _row(self, estimates: Estimates) -> tuple[int, int]:
-        """The number of features, and the operations of one member, for one site and origin."""
+    def _row(self, estimates: Dimensions) -> tuple[int, int]:
+        """The number of features, and that of one member's weights."""
         settings = estimates.settings
         weather = estimates.has_weather * (2 * settings["leads"] + 24)
         features = 70 + 14 * len(settings["input"]["covariates"]) + weather
         width = 64 if (given := settings[self.section]["width"]) == "auto" else given
-        return features, 4 * (features + 2 * width + settings["leads"]) * width
+        return features, (features + 2 * width + settings["leads"]) * width
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         size, settings = estimates.size, estimates.settings[self.section]
-        features, operations = self._row(estimates)
+        features, weights = self._row(estimates)
         rows = (
             min(settings["rows"], size.sites * size.steps)
             * size.steps
@@ -68,38 +68,38 @@ class SiteNetwork(Adaptive):
             + 1.3 * features * estimates.block / 2
         )
         need = JobResources(
-            held, 12 * members * settings["passes"] * rows * operations + estimates.one_pass
+            held, 3 * members * settings["passes"] * rows * weights + estimates.one_pass
         )
-        return {"site_net": lambda: need + self._beside(estimates)}
+        return {"site_net": lambda: need + JobResources(self._beside(estimates).values)}
 
-    def _beside(self, estimates: Estimates) -> JobResources:
+    def _beside(self, estimates: Workload) -> JobResources:
         """What its distribution and nwp-net's forecasts add to a job."""
         learnt = self.learnt_values(estimates)
         need = JobResources(learnt, 8000 * learnt)
         return need + NWP_NET.table(estimates) if estimates.has_weather else need
 
-    def pointing(self, estimates: Estimates) -> JobResources:
-        size, (features, operations) = estimates.size, self._row(estimates)
+    def point_cost(self, estimates: Workload) -> JobResources:
+        size, (features, weights) = estimates.size, self._row(estimates)
         # On a large grid, many sites share the features of one cell.
         rows = 20 + (features - 20) * min(1, 400 / size.sites) + 2 * estimates.settings["leads"]
-        need = JobResources(estimates.block * rows, 2 * size.sites * size.origins * operations)
+        need = JobResources(estimates.block * rows, 8 * size.sites * size.origins * weights)
         return need + self._beside(estimates)
 
-    def megabytes(self, estimates: Estimates) -> float:
-        return 12 * self._row(estimates)[1] / 1e6
+    def megabytes(self, estimates: Dimensions) -> float:
+        return 48 * self._row(estimates)[1] / 1e6
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         return self.point_files(layout)
 
     def store(self, **files: Any) -> xr.Dataset:
         from windecho.core.disk.files import read_netcdf
 
         fits = read_netcdf(files["networks"])
-        own = unnest(fits, "refitted") or unnest(fits, "final")
+        networks = unnest(fits, "refitted") or unnest(fits, "final")
         if "nwp_networks" not in files:
-            return own
+            return networks
         nwp_net = nest({NWP_NET.name: NWP_NET.store(networks=files["nwp_networks"])})
-        return own.merge(nwp_net, combine_attrs="no_conflicts")
+        return networks.merge(nwp_net, combine_attrs="no_conflicts")
 
     def history(self, stored: xr.Dataset) -> int:
         from windecho.features.site_features import HISTORY
@@ -109,16 +109,14 @@ class SiteNetwork(Adaptive):
     def uses_direction(self, stored: xr.Dataset) -> bool:
         return True
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
         from windecho.extensions.nwp_net.model import NwpNet
         from windecho.extensions.site_net.forecasts import Forecasts, SiteNet
 
-        assert present.inputs is not None
+        assert latest.inputs is not None
         net = SiteNet.from_dataset(stored)
         nwp_net = unnest(stored, NWP_NET.name)
-        return Forecasts(
-            net, net, present.inputs, NwpNet.from_dataset(nwp_net) if nwp_net else None
-        )
+        return Forecasts(net, net, latest.inputs, NwpNet.from_dataset(nwp_net) if nwp_net else None)
 
 
 METHOD = SiteNetwork()

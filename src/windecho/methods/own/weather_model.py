@@ -10,8 +10,8 @@ from windecho.methods.base import Files, Method, Settings
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Block, Forecaster
 
 
@@ -28,7 +28,7 @@ class WeatherModel(Method):
         if given and not asked:
             settings["methods"] = [*settings["methods"], self.name]
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         return layout.inputs
 
     def forecaster(self, **arguments: Any) -> Forecaster:
@@ -44,12 +44,12 @@ class WeatherModel(Method):
             """Residuals (lead, origin, site). Where no run reaches they are 0, the trend alone."""
             ahead = inputs.ahead(block)
             assert ahead is not None
-            mos = ahead.guide[:, BEFORE + 1 : -BEYOND] * ahead.known
+            mos = ahead.mos[:, BEFORE + 1 : -BEYOND] * ahead.known
             return Forecast(np.ascontiguousarray(mos.transpose(1, 2, 0)))
 
         return forecast
 
-    def scoring(self, estimates: Estimates) -> JobResources:
+    def scoring(self, estimates: Workload) -> JobResources:
         return JobResources(
             4 * estimates.block * (estimates.settings["leads"] + 4), 3 * estimates.one_pass
         )

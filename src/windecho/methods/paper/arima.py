@@ -11,8 +11,8 @@ from windecho.methods.base import Files, Method, Settings
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Block, Forecaster
 
 
@@ -38,16 +38,16 @@ class Arima(Method):
     def options(self, settings: Settings) -> dict[str, Any]:
         return {"leads": settings["leads"]}
 
-    def point_files(self, layout: Layout) -> Files:
+    def point_files(self, layout: Paths) -> Files:
         return {"models": layout.each("arima/models_{batch}.nc", "sites")}
 
     def forecaster(self, **arguments: Any) -> Forecaster:
         return forecaster(**arguments)
 
-    def noted(self, layout: Layout) -> list[str]:
+    def noted(self, layout: Paths) -> list[str]:
         return self.files(layout)["models"]
 
-    def facts(self, layout: Layout) -> str:
+    def facts(self, layout: Paths) -> str:
         import pandas as pd
 
         orders = pd.concat(read_netcdf(p).order.to_pandas() for p in self.files(layout)["models"])
@@ -57,10 +57,10 @@ class Arima(Method):
             f"{layout.settings['arima']['engine']} engine; commonest orders {shares} of the sites"
         )
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         size, arima = estimates.size, estimates.settings["arima"]
         orders = math.prod(7 if arima[term] == "auto" else len(arima[term]) for term in "pdq")
-        each = size.steps * orders * (1e7 if arima["engine"] == "statsmodels" else 1500)
+        each = size.steps * orders * (1e7 if arima["engine"] == "statsmodels" else 160)
         need = JobResources(5 * estimates.block, estimates.share(size.sites, "sites") * each)
         return {"arima": lambda: need}
 

@@ -13,22 +13,22 @@ if TYPE_CHECKING:
 
     from windecho.core.arrays import Array
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
 
 
 class EofEsn(Networks):
     name, title, colour, marker = "eof-esn", "EOF-ESN", "#56B4E9", "v"
-    tuned_as, served, own_map = "s-esn", 3, True
+    tuned_as, priority, maps_by_basis = "s-esn", 3, True
 
-    def series_file(self, layout: Layout) -> str:
+    def series_file(self, layout: Paths) -> str:
         return layout.work("eof-esn/series.nc")
 
-    def series(self, estimates: Estimates) -> int:
+    def series(self, estimates: Dimensions) -> int:
         given = estimates.settings["eof"]["count"]
         return estimates.size.knots if given == "auto" else min(given, estimates.size.sites)
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         size, width = estimates.size, 1.1 * self.series(estimates)
         held = width * max(3 * size.steps, 0.75 * size.steps + 2 * size.sites) + 6 * width**2
         operations = 7 * size.steps * size.sites * width + 3 * estimates.one_pass
@@ -36,11 +36,11 @@ class EofEsn(Networks):
             "eof": lambda: JobResources(held + 3 * estimates.block, operations)
         }
 
-    def live_series(self, stored: xr.Dataset, present: LatestObservations) -> Array:
+    def live_series(self, stored: xr.Dataset, latest: LatestObservations) -> Array:
         from windecho.core.gaps import fill
         from windecho.models.series import StoredWeights
 
-        return StoredWeights(stored).project(fill(present.residuals)) * stored["scale"].values ** 2
+        return StoredWeights(stored).project(fill(latest.residuals)) * stored["scale"].values ** 2
 
 
 METHOD = EofEsn()

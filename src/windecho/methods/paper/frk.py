@@ -9,23 +9,23 @@ from windecho.methods.base import Mapped
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
-    from windecho.methods.estimates import Estimates
+    from windecho.methods.dimensions import Dimensions, Workload
 
 
 class Frk(Mapped):
     name, title, colour, marker = "frk", "FRK", "#CC79A7", "P"
-    section, own_map = "frk", True
+    section, maps_by_basis = "frk", True
 
-    def series(self, estimates: Estimates) -> int:
+    def series(self, estimates: Dimensions) -> int:
         return min(1500, estimates.size.sites)
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         size, settings, rank = estimates.size, estimates.settings["frk"], self.series(estimates)
         rows = settings["window"] * rank
         values = size.sites * rank + max(
             6 * size.sites * rank, 3 * size.train * rows + 14 * rows**2
         )
-        operations = settings["iterations"] * len(settings["time_radius"]) * 20 * rows**3
+        operations = settings["iterations"] * len(settings["time_radius"]) * rows**3
         need = JobResources(values + 3 * estimates.block, operations + 3 * estimates.one_pass)
         return {"frk": lambda: need}
 

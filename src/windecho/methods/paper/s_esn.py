@@ -5,7 +5,7 @@ from windecho.methods.networks import Networks
 
 class SEsn(Networks):
     name, title, colour, marker = "s-esn", "S-ESN", "#0072B2", "o"
-    tuned_as, served = name, 4
+    tuned_as, priority = name, 4
 
 
 METHOD = SEsn()

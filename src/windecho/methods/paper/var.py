@@ -5,28 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from windecho.methods.base import Files, Mapped
+from windecho.methods.base import Files, Mapped, SavedMethod
 from windecho.methods.resources import JobResources
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from windecho.features.observations import LatestObservations
-    from windecho.methods.estimates import Estimates
-    from windecho.methods.layout import Layout
+    from windecho.methods.dimensions import Dimensions, Workload
+    from windecho.methods.paths import Paths
     from windecho.models.forecast import Forecaster
 
 
-class Var(Mapped):
+class Var(Mapped, SavedMethod):
     name, title, colour, marker = "var", "VAR", "#E69F00", "^"
-    section, served, linear, scored_alone = "var", 2, True, True
+    section, priority, linear, scored_alone = "var", 2, True, True
 
-    def _features(self, estimates: Estimates) -> int:
+    def _features(self, estimates: Dimensions) -> int:
         """The most regressors of any order that may be tried."""
         knots, lags = estimates.size.knots, estimates.settings["var"]["lags"]
         return max(min(max(lags) * knots, 8000), min(lags) * knots)
 
-    def jobs(self, estimates: Estimates) -> dict[str, Callable[[], JobResources]]:
+    def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         size, features = estimates.size, self._features(estimates)
         columns = features + estimates.settings["leads"] * size.knots
         values = size.steps * size.knots + estimates.forecasts(size.knots)
@@ -35,11 +35,11 @@ class Var(Mapped):
         )
         return super().jobs(estimates) | {"var": lambda: need}
 
-    def megabytes(self, estimates: Estimates) -> float:
+    def megabytes(self, estimates: Dimensions) -> float:
         size, leads = estimates.size, estimates.settings["leads"]
         return 4 * size.knots * (self._features(estimates) * leads + size.sites) / 1e6
 
-    def stored_files(self, layout: Layout) -> Files:
+    def stored_files(self, layout: Paths) -> Files:
         return {
             "coefficients": layout.work(f"{self.name}/coefficients.nc"),
             "weights": self.point_files(layout)["weights"],
@@ -58,10 +58,10 @@ class Var(Mapped):
 
         return max(REMEMBERED, stored.sizes["var_feature"] // stored.sizes["series"])
 
-    def live(self, stored: xr.Dataset, present: LatestObservations) -> Forecaster:
+    def live(self, stored: xr.Dataset, latest: LatestObservations) -> Forecaster:
         from windecho.models.baselines.var import forecast
 
-        series, origins = self.live_series(stored, present), present.split.origins
+        series, origins = self.live_series(stored, latest), latest.split.origins
         return self.at_sites(stored, forecast(stored.var_coefficient.values, series, origins))
 
 

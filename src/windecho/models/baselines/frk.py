@@ -107,7 +107,7 @@ def _kronecker_sum(factors: list[tuple[Array, Array]]) -> Array:
 
 
 @dataclass(frozen=True)
-class Model:
+class FrkModel:
     """FRK's parameters. `fine_variance` is that of ξ, and a forecast uses `window` past steps."""
 
     resolutions: list[Resolution]
@@ -214,7 +214,7 @@ def _likelihood_gradient(covariance: Array, moments: Array) -> tuple[Array, floa
     return np.where(np.tri(len(upper), dtype=bool), upper, upper.T), deviance
 
 
-def _update(model: Model, r: Resolution, gradients: list[Array]) -> Resolution:
+def _update(model: FrkModel, r: Resolution, gradients: list[Array]) -> Resolution:
     """The M step for a resolution: its spatial range, then its temporal range and variance.
 
     With A the basis and K the covariance of η, the E step gives E[ηηᵀ] = K + K Aᵀ D A K, where D is
@@ -239,7 +239,7 @@ def _update(model: Model, r: Resolution, gradients: list[Array]) -> Resolution:
     return replace(r_next, time_range=time_range, variance=variance)
 
 
-def em_step(model: Model, moments: Array | list[Array]) -> tuple[Model, float]:
+def em_step(model: FrkModel, moments: Array | list[Array]) -> tuple[FrkModel, float]:
     """One EM iteration: the updated model, and the deviance per value of the model given.
 
     `moments` are the second moments of the windows' coordinates, or their `fold`. What lies outside

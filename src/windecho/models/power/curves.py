@@ -8,7 +8,7 @@ from windecho.core.arrays import Array
 from windecho.core.errors import InputError
 from windecho.core.locations import DATA
 from windecho.core.text.escaping import from_csv_cell
-from windecho.core.text.tables import Table, key, name_and_unit
+from windecho.core.text.tables import CsvTable, key, name_and_unit
 from windecho.sources.common.units import to_metres_per_second
 
 __all__ = ["Curve", "catalogue", "read_curves"]
@@ -62,7 +62,7 @@ class Curve:
 
 
 def _curve(
-    table: Table, name: str, rows: Array, speeds: Array, column: str | int, unit: str
+    table: CsvTable, name: str, rows: Array, speeds: Array, column: str | int, unit: str
 ) -> Curve:
     """Check and sort one turbine's curve, from those `rows` that have a power in `column`."""
     if unit.casefold() not in KILOWATTS:
@@ -115,7 +115,7 @@ def read_curves(path: str) -> list[Curve]:
     >>> curve.name, curve.kilowatts.tolist()
     ('small', [0.0, 2000.0, 2000.0])
     """
-    table = Table(
+    table = CsvTable(
         path, {"wind_speed": ("speed", "ws", "v")}, {"turbine": ("name", "model"), "power": ()}
     )
     speeds = table.numbers("wind_speed") * to_metres_per_second(

@@ -6,7 +6,7 @@ import pandas as pd
 from windecho.core.arrays import Array
 from windecho.core.errors import listing, log
 from windecho.core.geometry import Domain, beside
-from windecho.core.text.tables import PLACE, Table, key, name_and_unit
+from windecho.core.text.tables import PLACE, CsvTable, key, name_and_unit
 from windecho.models.power.curves import Curve
 
 __all__ = ["illustrative_farms", "read_farms"]
@@ -73,7 +73,7 @@ def read_farms(path: str, domain: Domain, curves: dict[str, Curve]) -> pd.DataFr
         "turbine": ("turbine_type", "model"),
         "hub_height": ("height", "hub"),
     }
-    table = Table(
+    table = CsvTable(
         path, columns, {"count": ("turbines", "number", "number_of_turbines", "turbine_count", "n")}
     )
     known = set(table.columns.values())
@@ -103,11 +103,11 @@ def read_farms(path: str, domain: Domain, curves: dict[str, Curve]) -> pd.DataFr
     typed = table.text("turbine")
     found = [curves.get(key(name)) or curves.get(key(name_and_unit(name)[0])) for name in typed]
     if None in found:
-        mend = (
+        remedy = (
             f"Choose from {listing(c.name for c in curves.values())}, or add it under power.curves"
         )
         raise table.error(
-            found.index(None), f"the turbine {typed[found.index(None)]} has no power curve", mend
+            found.index(None), f"the turbine {typed[found.index(None)]} has no power curve", remedy
         )
     heights = table.numbers("hub_height") * METRES.get(table.unit("hub_height").casefold(), np.nan)
     table.require(

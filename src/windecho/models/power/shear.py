@@ -4,7 +4,7 @@ import numpy as np
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError
-from windecho.core.text.tables import Table
+from windecho.core.text.tables import CsvTable
 
 __all__ = ["estimate", "read_shear"]
 
@@ -107,7 +107,7 @@ def read_shear(path: str, farms: list[str]) -> Array:
     ((2, 24), [0.2, 0.11])
     """
     optional = {"name": ("farm", "farm_name"), "hour": ("hour_of_day",)}
-    table = Table(path, {"shear": ("alpha", "exponent", "shear_exponent")}, optional)
+    table = CsvTable(path, {"shear": ("alpha", "exponent", "shear_exponent")}, optional)
     values = table.numbers("shear")
     table.require(np.abs(values) <= 1, "the exponent is not from -1 to 1", "Give one such as 0.14")
     hours = table.numbers("hour") if "hour" in table else np.zeros(len(table))

@@ -6,7 +6,7 @@ import pandas as pd
 from windecho.core.arrays import Array
 from windecho.core.geometry import beside
 from windecho.core.locations import DATA
-from windecho.core.text.tables import PLACE, Table
+from windecho.core.text.tables import PLACE, CsvTable
 from windecho.models.spatial.mixture import PARAMETERS, Mixture
 
 __all__ = ["read_given", "to_mixture"]
@@ -27,9 +27,9 @@ PUBLISHED_BANDWIDTH = 2.0
 SMOOTHNESS_RANGE = (0.01, 30.0)
 
 
-def _table(source: str, columns: list[str]) -> Table:
+def _table(source: str, columns: list[str]) -> CsvTable:
     path = DATA / "published_mixture.csv" if source == "published" else source
-    return Table(path, PLACE | dict.fromkeys(columns, ()), {"bandwidth": ()})
+    return CsvTable(path, PLACE | dict.fromkeys(columns, ()), {"bandwidth": ()})
 
 
 def read_centres(source: str) -> tuple[Array, Array]:

@@ -43,12 +43,12 @@ def _without_paths(settings: config.Settings) -> config.Settings:
     found = copy.deepcopy(settings)
     for (section, key), path in config.typed_files(found).items():
         found[section][key] = _short(path)
-    for own in (*as_list(found["input"]), *as_list(found["weather_model"])):
-        own["files"] = list(map(_short, own["files"]))
-        if own.get("archive"):
-            own["archive"] = _short(own["archive"])
-        if os.sep in (own["table"]["places_file"] or ""):
-            own["table"]["places_file"] = os.path.basename(own["table"]["places_file"])
+    for reading in (*as_list(found["input"]), *as_list(found["weather_model"])):
+        reading["files"] = list(map(_short, reading["files"]))
+        if reading.get("archive"):
+            reading["archive"] = _short(reading["archive"])
+        if os.sep in (reading["table"]["places_file"] or ""):
+            reading["table"]["places_file"] = os.path.basename(reading["table"]["places_file"])
     return found
 
 
@@ -56,7 +56,7 @@ def _provenance(found: dict[str, Any]) -> dict[str, Any]:
     def short(path: str | list[str]) -> Any:
         return _short(path) if isinstance(path, str) else list(map(_short, path))
 
-    inputs = [own | {"path": short(own["path"])} for own in found["inputs"]]
+    inputs = [entry | {"path": short(entry["path"])} for entry in found["inputs"]]
     return found | {"config": _without_paths(found["config"]), "inputs": inputs}
 
 
@@ -70,7 +70,9 @@ def _copy_data(source: Path, target: Path) -> None:
     dataset = dataset.drop_vars(
         [n for n in dataset.variables if str(n).startswith("availability_")]
     )
-    dataset.attrs = {name: own for name, own in dataset.attrs.items() if name not in _ABOUT_FILES}
+    dataset.attrs = {
+        name: value for name, value in dataset.attrs.items() if name not in _ABOUT_FILES
+    }
     write_netcdf(dataset, target)
 
 
@@ -107,7 +109,9 @@ def _describe(folder: Path, found: dict[str, Any], wind: str, license: str | Non
     action = crate.add(ContextEntity(crate, "#run", run))
     action["instrument"] = crate.add(ContextEntity(crate, "#windecho", software))
     action["object"] = files[CONFIG]
-    action["result"] = [own for n, own in files.items() if n.startswith(("figures/", "tables/"))]
+    action["result"] = [
+        entity for n, entity in files.items() if n.startswith(("figures/", "tables/"))
+    ]
     crate.root_dataset["mentions"] = action
     return crate
 
@@ -119,10 +123,12 @@ def export(study: Path, output: Path, license: str | None = None) -> None:
     """
     if output.suffix.lower() != ".zip":
         raise InputError(output, "an export is a zip file", "Give a name that ends in .zip")
-    read_provenance(study, mend := "Give a study's folder, results/NAME, that this release has run")
+    read_provenance(
+        study, remedy := "Give a study's folder, results/NAME, that this release has run"
+    )
     if os.access(study, os.W_OK):  # or else no run of ours can change it
         guards.lock_study(study)
-    found = _provenance(read_provenance(study, mend))
+    found = _provenance(read_provenance(study, remedy))
     layout = Within(found, study)
     _require_current(study, layout, found["config_digest"])
     wind = SYNTHETIC if "synthetic" in read_netcdf(study / "work" / "trend.nc").attrs else ""

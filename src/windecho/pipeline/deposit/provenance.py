@@ -86,19 +86,21 @@ def _inputs(plan: Plan, origins: Origins) -> list[dict[str, Any]]:
         known = origins.knows(origins.folder / store) or section in plan.kept
         if not (known and manifest and manifest.fingerprint in ("", fingerprint)):
             return {}
-        return {name: f"{checksums.ALGORITHM}:{own}" for name, own in manifest.checksums.items()}
+        return {
+            name: f"{checksums.ALGORITHM}:{digest}" for name, digest in manifest.checksums.items()
+        }
 
     given = plan.settings["input"]
     key = "input." + next(key for key in ("files", "archive", "synthetic") if given[key])
     read: dict[str, Any] = read_from("input", "wind.nc", plan.input_fingerprint)
     found: list[dict[str, Any]] = [
-        {"key": key, "path": path, "checksum": own, "of": "the places, times and values read"}
-        for path, own in (read or dict.fromkeys(plan.raw_files("input"))).items()
+        {"key": key, "path": path, "checksum": digest, "of": "the places, times and values read"}
+        for path, digest in (read or dict.fromkeys(plan.raw_files("input"))).items()
     ]
     for path in plan.raw_files("input") if given["archive"] and read else []:
         if path not in read:
-            own = f"{checksums.ALGORITHM}:{origins.checksum(path)}"
-            found.append({"key": key, "path": path, "checksum": own, "of": "the whole file"})
+            digest = f"{checksums.ALGORITHM}:{origins.checksum(path)}"
+            found.append({"key": key, "path": path, "checksum": digest, "of": "the whole file"})
     read = read_from("weather_model", "work/weather.nc", plan.weather_fingerprint)
     found += [
         {"key": "weather_model.files", "path": section["files"], "checksum": read.get(str(index))}

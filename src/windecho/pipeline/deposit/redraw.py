@@ -39,12 +39,12 @@ class Within(Layout):
         return sorted({*drawn_from, *files, "mse_by_site.nc"})
 
 
-def read_provenance(folder: Path, mend: str) -> dict[str, Any]:
+def read_provenance(folder: Path, remedy: str) -> dict[str, Any]:
     try:
         found = json.loads((folder / PROVENANCE).read_bytes())
         newer, _ = found["format_version"] > 1, found["config"]["name"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(folder, f"it has no {PROVENANCE} of windecho's", mend) from None
+        raise InputError(folder, f"it has no {PROVENANCE} of windecho's", remedy) from None
     if newer:
         raise InputError(folder / PROVENANCE, "a later windecho wrote it", "Upgrade windecho")
     return found

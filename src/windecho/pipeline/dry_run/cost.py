@@ -1,8 +1,6 @@
 """The time, memory and disk that a whole study is expected to take.
 
-The operations and the memory are those of `methods.estimates`. A job's request to a cluster allows
-for a slow node and the worst case; here the operations are timed at the rates of the `scale`
-benchmark.
+The jobs are those of `methods.estimates`, without the margin that a time limit has.
 """
 
 import os
@@ -13,19 +11,14 @@ from typing import Any
 
 from windecho import methods
 from windecho.methods.estimates import SECTIONS, Estimates, Size
-from windecho.methods.resources import JobResources
+from windecho.methods.resources import CORE_FLOPS, JobResources
 from windecho.models.spatial.local import MOST_COMPONENTS, SITES_A_COMPONENT
 from windecho.pipeline.plan import Plan
 from windecho.sources.archive_layout import all_site_files
 
-# Estimated operations for a second of one core. A higher rate is that of a kind of job whose
-# estimate is for the most iterations or orders that it may need.
-USUAL_RATE = 8.5e10
-RATES = {"arima": 8e11, "frk": 1.6e12, "site_net": 1.5e12, "nwp_net": 1.5e12, "score": 3e11}
-CONVOSPAT_RATE = 3.6e10  # from the `spatial` benchmark
 # Seconds for each site and time step of the record.
 WRITING, READING, TREND, REPORTING = 7e-8, 4e-8, 2e-8, 1e-7
-SECONDS_A_FILE, SECONDS_A_JOB, SECONDS_AN_EXPERIMENT, SECONDS_A_REPORT = 0.02, 1, 1.2, 25
+SECONDS_A_FILE, SECONDS_A_JOB, SECONDS_A_REPORT = 0.02, 1, 25
 SYNTHETIC_BYTES = {True: 18, False: 9}  # for each land site and hour, with and without the outline
 
 
@@ -37,6 +30,10 @@ class Work:
     seconds: float
     memory_mb: int
     jobs: int = 1
+
+    @classmethod
+    def of(cls, name: str, job: JobResources, jobs: int = 1) -> "Work":
+        return cls(name, jobs * job.seconds, job.memory_mb, jobs)
 
 
 @dataclass(frozen=True)
@@ -51,19 +48,14 @@ class Cost:
     def _estimates(self) -> Estimates:
         return Estimates(self.size, self.plan.settings)
 
-    def _work(self, name: str, kind: str, job: JobResources, jobs: int = 1) -> Work:
-        slow = kind == "arima" and self.plan.settings["arima"]["engine"] != "native"
-        rate = USUAL_RATE if slow else RATES.get(kind, USUAL_RATE)
-        return Work(name, jobs * job.operations / rate, job.memory_mb, jobs)
-
     # The echo state networks
 
     def _at(self, point: dict[str, Any], method: str, size: Size) -> Estimates:
         """Estimates for one member of `method` with these parameters, and one trial in a job."""
         settings, section = self.plan.settings, SECTIONS[method]
-        own = settings[section] | point | {"members": 1}
+        varied = settings[section] | point | {"members": 1}
         jobs = settings["jobs"] | {"members": 1, "trials": 1}
-        return Estimates(size, settings | {section: own, "jobs": jobs})
+        return Estimates(size, settings | {section: varied, "jobs": jobs})
 
     def _search(self, method: str) -> tuple[float, dict[str, Any]]:
         """The operations of a search, and its winner if each sweep ends at its middle value."""
@@ -72,7 +64,7 @@ class Cost:
         best = search.points(0, None)[0] if search.sweeps else middle
         # A trial fits the training period alone, and forecasts the validation period for each λ:
         # one step ahead, unless it has a readout for each lead.
-        leads = 1 if self.plan.parts(method) else self.plan.settings["leads"]
+        leads = 1 if self.plan.additions(method) else self.plan.settings["leads"]
         origins = self.size.origins // 2 * len(search.grid["ridge"]) // leads
         size = replace(self.size, steps=self.size.train, origins=origins)
         for round_ in range(search.rounds):
@@ -95,12 +87,12 @@ class Cost:
                 memory = self._estimates.job("trials", method).memory_mb
                 jobs = self.plan.trial_batches(method, 0)
                 found.append(
-                    Work(f"the search for {method}", operations / USUAL_RATE, memory, jobs)
+                    Work(f"the search for {method}", operations / CORE_FLOPS, memory, jobs)
                 )
         for method in filter(SECTIONS.get, self.plan.methods):
             winner = winners[self.plan.tuned_as(method)]
             member = self._at(winner, method, self.size).job("members", method)
-            seconds = self.plan.members(method) * member.operations / USUAL_RATE
+            seconds = self.plan.members(method) * member.seconds
             memory = self._estimates.job("members", method).memory_mb
             jobs = self.plan.batches("members", method)
             found.append(Work(f"the members of {method}", seconds, memory, jobs))
@@ -117,8 +109,7 @@ class Cost:
         jobs = self.plan.settings["jobs"] | {"components": 1}
         changes = {"spatial": spatial | {"components": count}, "jobs": jobs}
         whole = Estimates(self.size, self.plan.settings | changes).job("components")
-        rate = CONVOSPAT_RATE if spatial["engine"] == "convospat" else USUAL_RATE
-        return [Work("fitting the field", whole.operations / rate, whole.memory_mb, batches)]
+        return [Work("fitting the field", whole.seconds, whole.memory_mb, batches)]
 
     def _fits(self) -> list[Work]:
         """The jobs that the methods declare, other than the networks', each once."""
@@ -132,7 +123,7 @@ class Cost:
         if "inputs" in self.plan.tables:
             kinds["scene"] = self._estimates.job("scene")
         batches = {"arima": self.plan.batches("sites")}
-        return [self._work(kind, kind, job, batches.get(kind, 1)) for kind, job in kinds.items()]
+        return [Work.of(kind, job, batches.get(kind, 1)) for kind, job in kinds.items()]
 
     @cached_property
     def work(self) -> list[Work]:
@@ -151,16 +142,15 @@ class Cost:
         ]
         for method in plan.methods:
             job, whole = estimates.job("score", method), estimates.job("all_sites", method)
-            found.append(self._work(f"scoring {method}", "score", job, plan.batches("sites")))
+            found.append(Work.of(f"scoring {method}", job, plan.batches("sites")))
             found.append(Work(f"the portfolio of {method}", 0, whole.memory_mb))
             if method in settings["output"]["forecasts"]:
-                found.append(self._work(f"the export of {method}", "score", whole))
+                found.append(Work.of(f"the export of {method}", whole))
         if estimates.writes_model():
-            found.append(self._work("model.nc", "score", estimates.job("model")))
-        if (lorenz := settings["lorenz"])["enabled"]:
-            seconds = SECONDS_AN_EXPERIMENT * len(lorenz["eta"]) * lorenz["replicates"]
-            memory = estimates.job("lorenz").memory_mb
-            found.append(Work("the Lorenz study", seconds, memory, plan.batches("lorenz")))
+            found.append(Work.of("model.nc", estimates.job("model")))
+        if settings["lorenz"]["enabled"]:
+            job = estimates.job("lorenz")
+            found.append(Work.of("the Lorenz study", job, plan.batches("lorenz")))
         return [replace(work, seconds=work.seconds + SECONDS_A_JOB * work.jobs) for work in found]
 
     def memory_mb(self, at_once: int) -> int:
@@ -191,12 +181,12 @@ class Cost:
             method = methods.get(name)
             series = method.series(estimates)
             values += estimates.forecasts(series)
-            values += series * (size.sites + size.steps) * getattr(method, "own_map", False)
+            values += series * (size.sites + size.steps) * getattr(method, "maps_by_basis", False)
             if name in SECTIONS:  # each batch's sum is there until the ensemble's mean is taken
                 batches, fewer = plan.batches("members", name), len(estimates.fewer_members(name))
                 values += (batches + fewer * (1 + batches)) * estimates.forecasts(series)
-                whole = estimates.keeps_networks(name) * method.megabytes(estimates)
-                megabytes += max(whole, estimates.offered_mb(name))
+                whole = estimates.keeps_networks(name) * methods.saved(name).megabytes(estimates)
+                megabytes += max(whole, estimates.largest_candidate_mb(name))
         exported = 1 + 2 * len(plan.settings["calibration"]["levels"])
         exported *= len(plan.settings["output"]["forecasts"])
         values += exported * estimates.forecasts(size.sites) / 2

@@ -103,8 +103,8 @@ def _of_files(paths: list[str], settings: Settings) -> tuple[Size, int] | None:
     sites, knots = len(lon), _knots(lon, lat, settings)
     if count < len(paths):
         more = len(paths) / count
-        own = np.mean([len(part.piece.sites.lon) for part in record.parts])
-        if own < sites:  # files of different sites, rather than of different times
+        sites_a_file = np.mean([len(placed.segment.sites.lon) for placed in record.placements])
+        if sites_a_file < sites:  # files of different sites, rather than of different times
             sites, knots = round(more * sites), min(round(more * sites), max(knots, 200))
         else:
             step = np.timedelta64(record.axis.step, "s")

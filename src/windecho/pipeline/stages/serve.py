@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from windecho import __version__, methods
+from windecho import methods
 from windecho.core.arrays import Array
 from windecho.core.disk.files import open_netcdf, read_json, read_netcdf, write_netcdf
-from windecho.core.disk.model_file import FORMAT_VERSION, KIND, under, without
+from windecho.core.disk.model_file import under, without
 from windecho.core.timeline import Split
 from windecho.evaluation.study import Study
 from windecho.extensions.intervals import outage, scenarios
@@ -19,6 +19,7 @@ from windecho.extensions.intervals.total import DRAWS, TotalCalibration, Totals
 from windecho.extensions.new_farms import PooledNet
 from windecho.extensions.nwp_net.model import Weather
 from windecho.features.inputs import Inputs
+from windecho.live import stored
 from windecho.live.climatology import fit_climatology
 from windecho.live.late_feed import calibrate_fallback
 from windecho.models.calibration import calibrate, interval_quantiles
@@ -67,8 +68,8 @@ def _of_sites(
 def _of_inputs(study: Study, scene: str, weather: str | None) -> xr.Dataset:
     """What was fitted to the inputs, without the inputs themselves."""
     inputs, rows, covariates = Inputs.load(scene, weather), study.split.before_test, {}
-    for role in inputs.scene.covariates:
-        values = inputs.scene.values[inputs.scene.roles.index(role), rows]
+    for role in inputs.regional.covariates:
+        values = inputs.regional.values[inputs.regional.roles.index(role), rows]
         low, high = np.array([np.nanmin(values), np.nanmax(values)], float) ** (
             1 + (role == "speed")
         )
@@ -76,25 +77,27 @@ def _of_inputs(study: Study, scene: str, weather: str | None) -> xr.Dataset:
         covariates[role] = {"name": study.other_roles[role], "unit": unit, "low": low, "high": high}
     dataset = read_netcdf(scene).drop_dims("time").drop_vars("guide_column", errors="ignore")
     del dataset.attrs["notes"]
-    if inputs.guide:
-        ages = inputs.guide.timing.age(study.times[rows])
+    if inputs.nwp:
+        ages = inputs.nwp.timing.age(study.times[rows])
         dataset.attrs["oldest_usual_run"] = float(np.nanquantile(ages, 0.98))
     return dataset.assign_attrs(covariates=json.dumps(covariates))
 
 
 def _without_a_feed(study: Study, split: Split, model: xr.Dataset, inputs: Inputs) -> xr.Dataset:
-    """`model` with what forecasts from the weather models alone: for a late feed, or a new farm."""
-    assert inputs.guide is not None
+    """Add to `model` what a late feed and a new farm need: forecasts from the NWP alone."""
+    assert inputs.nwp is not None
     sample, blocks = (
         (replace(block, split=split) for block in each)
         for each in (study.sample_blocks(), study.blocks("calibrating for a late feed"))
     )
-    model = model.assign(calibrate_fallback(model, sample, blocks, inputs))
+    model = model.assign(
+        calibrate_fallback(stored.StoredModel.from_dataset(model), sample, blocks, inputs)
+    )
     if study.trend.capacity is None or len(study.points) < 2:
         return model
     sites, rows = np.arange(len(study.points)), split.before_test
     pooled = PooledNet.fit(
-        Weather.of(inputs.guide),
+        Weather.of(inputs.nwp),
         sites,
         study.times[rows],
         np.clip(study.read("power", sites, rows) / study.trend.capacity, 0, 1),
@@ -140,50 +143,41 @@ def run(
     forecaster = methods.load(method, **without("stored", files), **options)
     draws = scenarios.draw_count(len(study.points), study.leads)
     blocks = (replace(block, split=split) for block in study.blocks("calibrating the model"))
-    stored = [read_netcdf(path) for path in (farms, files.get("intervals")) if path]
+    of_farms, intervals = (
+        read_netcdf(path) if path else xr.Dataset() for path in (farms, files.get("intervals"))
+    )
     at_sites, totals = [], Totals(range(len(split.validation)), study.leads)
     for block in blocks:
         forecast = forecaster(block)
         at_sites.append(_of_sites(block, forecast, probabilities, draws, seed))
         if forecast.quantiles is not None:
-            totals.add_sites(
-                stored[0], block, forecast, at_sites[-1].assign_coords(probability=probabilities)
-            )
+            fitted = at_sites[-1].assign_coords(probability=probabilities)
+            totals.add_sites(of_farms, block, forecast, fitted)
         del forecast
     del forecaster
-    if "total_score" in at_sites[0]:
-        stored.append(TotalCalibration.fit(totals.leads(), int(stored[-1].memory)).to_dataset())
-    parts = [
-        study.trend.to_dataset().assign_coords(site_coordinates(study.dataset)),
-        xr.concat(at_sites, "site").assign_coords(probability=probabilities, quantile=shown),
-        methods.get(method).store(**under("stored", files)),
-        *stored,
-    ]
-    if "scene" in files:
-        parts.append(_of_inputs(study, files["scene"], files.get("weather")))
-    dataset = xr.merge(parts, combine_attrs="no_conflicts")
-    dataset.attrs |= study.label | {
-        "windecho_kind": KIND,
-        "format_version": FORMAT_VERSION,
-        "windecho_version": __version__,
-        "method": method,
-        "fitted_until": str(study.times[split.validation.stop - 1].astype("M8[s]")),
-        "step_seconds": study.step_seconds,
-        "height": study.dataset.attrs["height"],
-        "unit": study.unit,
-        "ramp": ramp,
-        "seed": seed,
-        "input": json.dumps(reading),
-        "weather_model": json.dumps(weather_reading),
-        "notes": _notes([wind, trend, *files.values()], choices),
-    }
-    if study.schedule:
-        dataset.attrs["schedule"] = study.schedule.to_json()
-    if study.availability:
-        dataset = dataset.assign(study.availability.to_dataset())
-    if "capacity_unit" in study.store.attrs:
-        dataset.attrs["capacity_unit"] = study.store.attrs["capacity_unit"]
-    if files.get("weather") and len(study.points) <= MOST_SITES:
-        inputs = Inputs.load(files["scene"], files["weather"])
-        dataset = _without_a_feed(study, split, dataset, inputs)
+    errors = xr.concat(at_sites, "site").assign_coords(probability=probabilities, quantile=shown)
+    calibration, weather = [errors, intervals], files.get("weather")
+    if "total_score" in errors:
+        calibration.append(TotalCalibration.fit(totals.leads(), int(intervals.memory)).to_dataset())
+    dataset = stored.assemble(
+        trend=study.trend.to_dataset().assign_coords(site_coordinates(study.dataset)),
+        weights=methods.saved(method).store(**under("stored", files)),
+        calibration=calibration,
+        farms=[of_farms, *([study.availability.to_dataset()] if study.availability else [])],
+        features=_of_inputs(study, files["scene"], weather) if "scene" in files else xr.Dataset(),
+        method=method,
+        fitted_until=str(study.times[split.validation.stop - 1].astype("M8[s]")),
+        step_seconds=study.step_seconds,
+        height=study.dataset.attrs["height"],
+        unit=study.unit,
+        capacity_unit=study.store.attrs.get("capacity_unit"),
+        schedule=study.schedule and study.schedule.to_json(),
+        ramp=ramp,
+        seed=seed,
+        input=reading,
+        weather_model=weather_reading,
+        notes=_notes([wind, trend, *files.values()], choices),
+    ).assign_attrs(study.label)
+    if weather and len(study.points) <= MOST_SITES:
+        dataset = _without_a_feed(study, split, dataset, Inputs.load(files["scene"], weather))
     write_netcdf(dataset, model, checksum=True)

@@ -18,7 +18,7 @@ from windecho.report.charts.plots import (
     bars,
     line,
     numbers,
-    own_line,
+    plain_line,
     plot,
     spread_sites,
 )
@@ -128,8 +128,8 @@ def calibration(coverage: pd.DataFrame, method: str, step: float) -> Chart:
     hours, traces = rows.lead * step, []
     ends = [hours.min() - 0.3 * step, hours.max() + 0.3 * step]
     for index, (level, group) in enumerate(rows.groupby("level")):
-        promised = own_line("Promised", ends, [100 * level] * 2, True) | {"hoverinfo": "skip"}
-        held = own_line("Held", group.lead * step, 100 * group.coverage) | {
+        promised = plain_line("Promised", ends, [100 * level] * 2, True) | {"hoverinfo": "skip"}
+        held = plain_line("Held", group.lead * step, 100 * group.coverage) | {
             "hovertemplate": f"%{{y:.1f}}% of a promised {100 * level:g}%<extra></extra>",
             "error_y": {"array": numbers(100 * group.sd), "thickness": 1, "width": 3},
         }
@@ -159,7 +159,7 @@ def by_condition(explored: dict[str, Any], method: str) -> list[Chart]:
     ):
         views = {
             lead: plot(
-                [own_line(TITLES[m], found["x"], y, m != method) for m, y in found["y"].items()],
+                [plain_line(TITLES[m], found["x"], y, m != method) for m, y in found["y"].items()],
                 axis,
                 f"Mean absolute error ({unit})",
                 {"dtick": 3} if name == "hour" else None,

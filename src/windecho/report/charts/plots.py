@@ -58,7 +58,7 @@ def line(method: str, x: Iterable[float], y: Iterable[float], bold: bool = False
     }
 
 
-def own_line(name: str, x: Iterable[float], y: Iterable[float], other: bool = False) -> Plot:
+def plain_line(name: str, x: Iterable[float], y: Iterable[float], other: bool = False) -> Plot:
     """A line for a chart of a single method. With `other`, a grey dashed line for comparison."""
     xs, look = numbers(x), {"color": GREY, "width": 1.5, "dash": "dash"}
     return {

@@ -5,7 +5,7 @@ import pandas as pd
 from windecho.methods import TITLES
 from windecho.report.charts.accuracy import LEAD, lead_axis
 from windecho.report.charts.places import shown_among
-from windecho.report.charts.plots import ACCENT, Chart, bars, line, own_line, plot
+from windecho.report.charts.plots import ACCENT, Chart, bars, line, plain_line, plot
 from windecho.report.quantity import SHARE
 from windecho.report.tables import ahead
 
@@ -40,11 +40,11 @@ def portfolio(table: pd.DataFrame, method: str, step: float) -> Chart:
     unit, factor = _unit(rows)
     for level, group in sorted(rows.groupby("level"), key=lambda pair: -pair[0]):
         hours = group.lead * step
-        together = own_line("The total's own interval", hours, factor * group.width_kw) | {
+        together = plain_line("The total's own interval", hours, factor * group.width_kw) | {
             "text": [f"held {share:.1%}" for share in group.coverage],
             "hovertemplate": "%{y:,}, and %{text}<extra></extra>",
         }
-        summed = own_line("Each farm's, added up", hours, factor * group.summed_width_kw, True)
+        summed = plain_line("Each farm's, added up", hours, factor * group.summed_width_kw, True)
         views[f"{100 * level:g}%"] = plot(
             [together, summed], LEAD, f"Mean width ({unit})", lead_axis(hours), rangemode="tozero"
         )

@@ -60,12 +60,12 @@ def _summary(study: Frame, given: xr.Dataset | None) -> xr.Dataset:
 def _daily_cycle(axes: Axes, times: Array, site: xr.Dataset, title: str) -> None:
     """Plot the mean and standard deviation at one `site` of the summary, by hour and year."""
     for index, (year, look) in enumerate(_year_styles(times).items()):
-        own = site.sel(year=int(str(year)))
-        shown = np.flatnonzero(np.isfinite(own.hourly_mean.values))
+        of_year = site.sel(year=int(str(year)))
+        shown = np.flatnonzero(np.isfinite(of_year.hourly_mean.values))
         # The years' curves lie close together, so their markers take turns.
         look |= {"markevery": (index % 4, 4) if len(shown) > 8 else None}
-        axes.plot(shown, own.hourly_mean.values[shown], **look)
-        axes.plot(shown, own.hourly_sd.values[shown], linestyle="--", **look)
+        axes.plot(shown, of_year.hourly_mean.values[shown], **look)
+        axes.plot(shown, of_year.hourly_sd.values[shown], linestyle="--", **look)
     plain(axes, title=title, xlabel="Hour of the day (UTC)", xticks=range(0, 24, 6), xlim=(0, 23))
 
 

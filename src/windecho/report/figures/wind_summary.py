@@ -25,9 +25,9 @@ def _daily_cycles(times: Array, values: Array) -> Array:
     hours, years = hour_of_day(times), np.unique(times.astype("M8[Y]"), return_inverse=True)[1]
     found = np.full((2, values.shape[1], years.max() + 1, 24), np.nan)
     for site, year, hour in np.ndindex(found.shape[1:]):
-        own = values[(years == year) & (hours == hour), site]
-        if len(own := own[np.isfinite(own)]):
-            found[:, site, year, hour] = own.mean(), own.std()
+        at_hour = values[(years == year) & (hours == hour), site]
+        if len(at_hour := at_hour[np.isfinite(at_hour)]):
+            found[:, site, year, hour] = at_hour.mean(), at_hour.std()
     return found
 
 

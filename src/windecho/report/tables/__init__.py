@@ -263,15 +263,15 @@ def farms(table: pd.DataFrame) -> Table:
 def availability(scores: pd.DataFrame) -> Table:
     """The rows of availability.csv, pooled over the leads."""
     rows = []
-    for hours, own in scores.groupby("hours", sort=False):
-        weights = own["count"] / own["count"].sum()
+    for hours, group in scores.groupby("hours", sort=False):
+        weights = group["count"] / group["count"].sum()
         means = (
-            weights @ own.bias_share,
-            weights @ own.mae_share,
-            (weights @ own.rmse_share**2) ** 0.5,
+            weights @ group.bias_share,
+            weights @ group.mae_share,
+            (weights @ group.rmse_share**2) ** 0.5,
         )
         cells = (f"{mean:.1%}" for mean in means)
-        rows.append([str(hours).capitalize(), f"{own['count'].sum():,}", *cells])
+        rows.append([str(hours).capitalize(), f"{group['count'].sum():,}", *cells])
     caption = (
         "Errors in the power that was made, as shares of capacity, over all leads. The other "
         "scores are of what the whole farms could have made."

@@ -17,23 +17,23 @@ from windecho.sources.assembly.site_union import unite
 from windecho.sources.assembly.time_axis import TimeAxis, build_axis
 from windecho.sources.common import site_table
 from windecho.sources.common.options import Options
-from windecho.sources.common.overlaps import Part, precedence
+from windecho.sources.common.overlaps import Placement, precedence
 from windecho.sources.common.segment import WIND_ROLES, Segment, place_names
 from windecho.sources.common.site_table import SiteTable
 
 
-def past_spin_up(piece: Segment, hours: float) -> Array:
+def past_spin_up(segment: Segment, hours: float) -> Array:
     """The indices of the rows that lie at least `hours` after the start of their model run.
 
     All rows are kept if the start is not known, or if all are analyses (at a lead of 0).
     """
-    start = piece.run_starts[0] if piece.run_starts else piece.runs
-    if not hours or start is None or (piece.runs is not None and (piece.times == start).all()):
-        return np.arange(len(piece.times))
-    return np.flatnonzero((piece.times - start) / HOUR >= hours - 1 / 60)
+    start = segment.run_starts[0] if segment.run_starts else segment.runs
+    if not hours or start is None or (segment.runs is not None and (segment.times == start).all()):
+        return np.arange(len(segment.times))
+    return np.flatnonzero((segment.times - start) / HOUR >= hours - 1 / 60)
 
 
-def freshest(pieces: list[Segment], kept: list[Array], notes: Notes) -> list[Array]:
+def freshest(segments: list[Segment], kept: list[Array], notes: Notes) -> list[Array]:
     """Where forecasts overlap, keep for each valid time only the rows of the newest run.
 
     `kept` and the result have an array of row indices for each file segment. Segments compete only
@@ -41,35 +41,35 @@ def freshest(pieces: list[Segment], kept: list[Array], notes: Notes) -> list[Arr
     """
     kept = list(kept)
     groups: dict[object, list[int]] = {}
-    for index, piece in enumerate(pieces):
-        if piece.runs is not None:
-            names = piece.sites.names
-            groups.setdefault((piece.roles, None if names is None else tuple(names)), []).append(
+    for index, segment in enumerate(segments):
+        if segment.runs is not None:
+            names = segment.sites.names
+            groups.setdefault((segment.roles, None if names is None else tuple(names)), []).append(
                 index
             )
     for group in groups.values():
         times, runs = (
-            np.concatenate([getattr(pieces[i], name)[kept[i]] for i in group]).astype(np.int64)
+            np.concatenate([getattr(segments[i], name)[kept[i]] for i in group]).astype(np.int64)
             for name in ("times", "runs")
         )
         which = np.unique(times, return_inverse=True)[1]
         newest = np.full(len(times), np.iinfo(np.int64).min)
         np.maximum.at(newest, which, runs)
         fresh = np.split(runs == newest[which], np.cumsum([len(kept[i]) for i in group])[:-1])
-        for index, own in zip(group, fresh, strict=True):
-            kept[index] = kept[index][own]
-        if not all(own.all() for own in fresh):
+        for index, is_fresh in zip(group, fresh, strict=True):
+            kept[index] = kept[index][is_fresh]
+        if not all(is_fresh.all() for is_fresh in fresh):
             notes.add("The files hold forecasts that overlap; each time has the newest run's.")
     return kept
 
 
-def on_axis(piece: Segment, rows: Array, axis: TimeAxis) -> tuple[Array, Array]:
+def on_axis(segment: Segment, rows: Array, axis: TimeAxis) -> tuple[Array, Array]:
     """Those of `rows` that fall on a step of `axis`, and the index of each one's step.
 
     If no row falls on a step, as with a covariate stamped at half past, each step takes the last
     row before it, so that no later value is used.
     """
-    stamps = piece.times[rows]
+    stamps = segment.times[rows]
     if (held := axis.holds(stamps)).any():
         return rows[held], axis.rows(stamps[held])
     steps = np.searchsorted(axis.times, stamps)
@@ -130,21 +130,21 @@ class Arrangement:
     """Works out the record's sites and time axis, and each file segment's place in them.
 
     `sites` are all the target's sites, and `cells` indexes those inside the region `area`. `axis`
-    is the time axis, and `parts` are the placed segments in order of precedence.
+    is the time axis, and `placements` are the placed segments in order of precedence.
     """
 
     def __init__(
         self,
-        pieces: list[Segment],
+        segments: list[Segment],
         options: Options,
         area: dict[str, Any],
         notes: Notes,
         feed: bool,
     ) -> None:
         self._options, self._notes, self._feed = options, notes, feed
-        pieces = _newest_first(pieces) if feed else sorted(pieces, key=precedence)
+        segments = _newest_first(segments) if feed else sorted(segments, key=precedence)
         target = {"power"} if options["target"] == "power" else set(WIND_ROLES)
-        main = [segment for segment in pieces if target & set(segment.roles)]
+        main = [segment for segment in segments if target & set(segment.roles)]
         main = _drop_unlocated(main, site_table.load(options["sites"]), notes)
         count = len({segment.path for segment in main})
         self.source = main[0].path + (f" and {count - 1} more" if count > 1 else "")
@@ -155,15 +155,15 @@ class Arrangement:
             cause = f"it has {len(self.cells):,} sites, and the limit is {MOST_SITES:,}"
             raise InputError(self.source, cause, "Cut it down with `region`")
         others = self._at_target_sites(
-            [segment for segment in pieces if not target & set(segment.roles)]
+            [segment for segment in segments if not target & set(segment.roles)]
         )
-        self.parts: list[Part] = []
+        self.placements: list[Placement] = []
         for segment, where, rows in zip(main, columns, self._find_axis(main), strict=True):
             rows = rows[self.axis.holds(segment.times[rows])] if feed else rows
             self._add(segment, where, rows, self.axis.rows(segment.times[rows]))
         for (segment, where), rows in zip(others, self._rows([s for s, _ in others]), strict=True):
             self._add(segment, where, *on_axis(segment, rows, self.axis))
-        self.parts.sort(key=lambda part: part.rank)
+        self.placements.sort(key=lambda placed: placed.rank)
 
     def _at_target_sites(self, segments: list[Segment]) -> list[Placed]:
         """Segments without the target, made to read at the target's sites, with their columns."""
@@ -206,13 +206,15 @@ class Arrangement:
         return kept
 
     def _add(self, segment: Segment, columns: Array | None, rows: Array, steps: Array) -> None:
-        """Add a segment's `rows` to `parts` at the time `steps`, with ERA5T rows ranked last."""
+        """Add a segment's `rows` to `placements` at the time `steps`. ERA5T ranks last."""
         early = (
             np.zeros(len(rows), bool) if segment.provisional is None else segment.provisional[rows]
         )
-        order = (len(self.parts),) if self._feed else precedence(segment)
-        for provisional, own in ((False, ~early), (True, early)):
-            if own.any():
-                self.parts.append(
-                    Part(segment, rows[own], steps[own], columns, (provisional, *order))
+        order = (len(self.placements),) if self._feed else precedence(segment)
+        for provisional, selected in ((False, ~early), (True, early)):
+            if selected.any():
+                self.placements.append(
+                    Placement(
+                        segment, rows[selected], steps[selected], columns, (provisional, *order)
+                    )
                 )

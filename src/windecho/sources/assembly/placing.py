@@ -99,57 +99,59 @@ def _stations(sources: list[Sites], sites: Sites, names: Array, reach: float) ->
         elif source.anonymous:
             distance[:] = reach  # one series of no place serves every site
         for number, name in enumerate(source.names):
-            if (own := column.get(name, column.get(spelling(name)))) is not None:
-                there = (source.lon[number], source.lat[number], sites.lon[own], sites.lat[own])
+            if (match := column.get(name, column.get(spelling(name)))) is not None:
+                there = (source.lon[number], source.lat[number], sites.lon[match], sites.lat[match])
                 if np.isnan(source.lat[number]) or near(*there, NAMESAKE_WITHIN):
-                    distance[own], cell[own] = -1, number
+                    distance[match], cell[match] = -1, number
         cells.append(cell)
     served = (distances <= distances.min(axis=0) + 1e-3) & (distances <= reach)
     return [
-        Bridge(np.flatnonzero(own), cell[own, None], np.ones((own.sum(), 1), np.float32))
-        for own, cell in zip(served, cells, strict=True)
+        Bridge(np.flatnonzero(takes), cell[takes, None], np.ones((takes.sum(), 1), np.float32))
+        for takes, cell in zip(served, cells, strict=True)
     ]
 
 
-def _bridges(pieces: list[Segment], sites: Sites, names: Array, reach: float) -> list[Bridge]:
+def _bridges(segments: list[Segment], sites: Sites, names: Array, reach: float) -> list[Bridge]:
     found: dict[int, Bridge] = {}
-    for roles in {piece.roles for piece in pieces}:
-        group = [i for i, p in enumerate(pieces) if p.roles == roles and p.sites.names is not None]
+    for roles in {segment.roles for segment in segments}:
+        group = [
+            i for i, p in enumerate(segments) if p.roles == roles and p.sites.names is not None
+        ]
         if group:
-            sources = [pieces[index].sites for index in group]
+            sources = [segments[index].sites for index in group]
             found |= zip(group, _stations(sources, sites, names, reach), strict=True)
     last: tuple[Sites, Bridge] | None = None
-    for index, grid in ((i, piece.sites) for i, piece in enumerate(pieces) if i not in found):
+    for index, grid in ((i, segment.sites) for i, segment in enumerate(segments) if i not in found):
         if not last or not (grid is last[0] or grid.same_places(last[0])):
             in_rows = len(grid.shape) == 2 and min(grid.shape) > 1
             last = grid, (_bilinear if in_rows else _by_distance)(grid, sites)
         found[index] = last[1]
-    return [found[index] for index in range(len(pieces))]
+    return [found[index] for index in range(len(segments))]
 
 
-def _carried(piece: Segment, bridge: Bridge) -> Segment:
+def _carried(segment: Segment, bridge: Bridge) -> Segment:
     def read(roles: list[str], rows: slice) -> dict[str, Array]:
-        size = max(1, VALUES_AT_ONCE // max(len(piece.sites.lon), bridge.cells.size))
+        size = max(1, VALUES_AT_ONCE // max(len(segment.sites.lon), bridge.cells.size))
         parts = []
         for span in blocks(range(rows.start, rows.stop), size):
-            values = piece.read(roles, slice(span.start, span.stop))
+            values = segment.read(roles, slice(span.start, span.stop))
             parts.append({role: bridge.carry(values[role], role == "direction") for role in roles})
         return {role: np.concatenate([part[role] for part in parts]) for role in roles}
 
-    return replace(piece, read=read)
+    return replace(segment, read=read)
 
 
 def onto(
-    pieces: list[Segment], sites: Sites, names: Array, reach: float
+    segments: list[Segment], sites: Sites, names: Array, reach: float
 ) -> tuple[list[tuple[Segment, Array]], Array]:
     """Each piece made to read at those of `sites` that it serves, with their columns.
 
     Also gives, at each site, the angle of the grid that any components along a grid come from.
     """
     angles, placed = np.zeros(len(names), np.float32), []
-    for piece, bridge in zip(pieces, _bridges(pieces, sites, names, reach), strict=True):
-        if "along_x" in piece.roles and piece.sites.rotation is not None:
-            own = bridge.carry(np.degrees(piece.sites.rotation)[None], angles=True)[0]
-            angles[bridge.columns] = np.radians(own)
-        placed.append((_carried(piece, bridge), bridge.columns))
+    for segment, bridge in zip(segments, _bridges(segments, sites, names, reach), strict=True):
+        if "along_x" in segment.roles and segment.sites.rotation is not None:
+            degrees = bridge.carry(np.degrees(segment.sites.rotation)[None], angles=True)[0]
+            angles[bridge.columns] = np.radians(degrees)
+        placed.append((_carried(segment, bridge), bridge.columns))
     return placed, angles

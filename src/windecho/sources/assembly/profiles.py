@@ -19,16 +19,23 @@ def from_levels(record: Record, sites: Array, wanted: Array) -> Profiles | None:
     `sites` indexes the record's sites. Returns the times, and speeds (m/s) and heights (m) as
     (time, level, site); or None if no file has model levels at those times.
     """
-    parts = [part for part in record.parts if part.piece.has_levels and part.columns is None]
-    stamps = [record.axis.times[part.rows] for part in parts]
+    placements = [
+        placed
+        for placed in record.placements
+        if placed.segment.has_levels and placed.columns is None
+    ]
+    stamps = [record.axis.times[placed.rows] for placed in placements]
     chosen = _sample_days(np.intersect1d(np.concatenate([wanted[:0], *stamps]), wanted))
     found = []
-    for part, times in progress(list(zip(parts, stamps, strict=True)), "model levels"):
+    for placed, times in progress(list(zip(placements, stamps, strict=True)), "model levels"):
         if (taken := np.isin(times, chosen)).any():
-            piece = part.piece
-            path, rows = piece.unpacked or piece.path, piece.first_row + part.own_rows[taken]
+            segment = placed.segment
+            path, rows = (
+                segment.unpacked or segment.path,
+                segment.first_row + placed.segment_rows[taken],
+            )
             try:
-                profiles = wrf.level_profiles(path, rows, record.cells[sites], piece.group)
+                profiles = wrf.level_profiles(path, rows, record.cells[sites], segment.group)
             except InputError as error:  # the wind at 10 m of such a file is still good
                 log.warning(f"No shear was taken from the model levels of {error}")
                 break
@@ -37,7 +44,7 @@ def from_levels(record: Record, sites: Array, wanted: Array) -> Profiles | None:
         return None
     levels = min(speeds.shape[1] for _, speeds, _ in found)
     times = np.concatenate([times for times, _, _ in found])
-    speeds, heights = (np.concatenate([part[i][:, :levels] for part in found]) for i in (1, 2))
+    speeds, heights = (np.concatenate([read[i][:, :levels] for read in found]) for i in (1, 2))
     speeds[:, 1:][heights[:, 1:] > HIGHEST_LEVEL] = np.nan
     return times, speeds, heights
 
@@ -49,7 +56,9 @@ def from_upper_wind(record: Record, sites: Array, wanted: Array) -> Profiles | N
     (time, 1, site); or None if the files have no wind at a second height.
     """
     heights = {
-        s.piece.upper_height for s in record.parts if any("upper" in r for r in s.piece.roles)
+        s.segment.upper_height
+        for s in record.placements
+        if any("upper" in r for r in s.segment.roles)
     }
     if not heights or not (
         "upper_speed" in record.roles or {"upper_eastward", "upper_northward"} <= record.roles

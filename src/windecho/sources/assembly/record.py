@@ -35,7 +35,7 @@ class Segments(list[Segment]):
     """A list of file segments that keeps the descriptions of its `files`, for `Record` to use."""
 
     def __init__(self, files: list[Description], options: dict[str, Any]) -> None:
-        super().__init__(Intake(files, complete(options), Notes()).pieces if files else [])
+        super().__init__(Intake(files, complete(options), Notes()).segments if files else [])
         self.files = files
 
 
@@ -50,7 +50,7 @@ def describe_files(paths: list[str], options: dict[str, Any]) -> Segments:
 class Record:
     """The wind or power in many files, on one time axis and one set of sites.
 
-    `pieces` are file descriptions or ready file segments, `options` is the config's `input`, and
+    `segments` are file descriptions or ready file segments, `options` is the config's `input`, and
     `area` is its `region`. With `feed`, the files are a live feed: where they disagree the later
     one is used, and most faults are warnings. Warnings gather in `notes`. The masks (time,)
     `repeated` and `voided` mark, among the steps read so far, those given twice and those where
@@ -59,28 +59,30 @@ class Record:
 
     def __init__(
         self,
-        pieces: Sequence[Description | Segment],
+        segments: Sequence[Description | Segment],
         options: dict[str, Any],
         area: dict[str, Any],
         feed: bool = False,
     ) -> None:
         self.options, self.feed, self.notes = complete(options), feed, Notes()
         self.target = self.options["target"]
-        pieces = pieces.files if isinstance(pieces, Segments) else pieces
-        files = [file for file in pieces if isinstance(file, Description)]
+        segments = segments.files if isinstance(segments, Segments) else segments
+        files = [file for file in segments if isinstance(file, Description)]
         self.intake = Intake(files, self.options, self.notes, feed) if files else None
-        ready = [segment for segment in pieces if isinstance(segment, Segment)]
-        ready += self.intake.pieces if self.intake else []
+        ready = [segment for segment in segments if isinstance(segment, Segment)]
+        ready += self.intake.segments if self.intake else []
         laid = Arrangement(ready, self.options, area, self.notes, feed)
         self.source, self.kind, self.spin_up_steps = laid.source, laid.kind, laid.spin_up_steps
-        self._all_sites, self.cells, self.axis, self.parts = (
+        self._all_sites, self.cells, self.axis, self.placements = (
             laid.sites,
             laid.cells,
             laid.axis,
-            laid.parts,
+            laid.placements,
         )
-        self._spans = np.array([[part.rows.min(), part.rows.max()] for part in self.parts])
-        self.roles = {role for part in self.parts for role in part.piece.roles}
+        self._spans = np.array(
+            [[placed.rows.min(), placed.rows.max()] for placed in self.placements]
+        )
+        self.roles = {role for placed in self.placements for role in placed.segment.roles}
         self.has_vector = vectors.has_vector(self.roles)
         self.repeated = np.zeros(len(self.axis.times), bool)
         self.voided = np.zeros(len(self.axis.times), bool)
@@ -103,18 +105,20 @@ class Record:
         self._read = None
         by_file: dict[str, Checksum] = defaultdict(Checksum)
         places: dict[int, str] = {}
-        for part in self.parts:
-            sites = part.piece.sites
+        for placed in self.placements:
+            sites = placed.segment.sites
             if id(sites) not in places:
                 places[id(sites)] = str(Checksum().add(sites.lon, sites.lat))
-            values = [f"{role} {own}" for role, own in sorted(read[id(part.piece)].items())]
-            by_file[part.piece.path].add(places[id(sites)], part.stamps, values)
-        found |= {path: str(own) for path, own in by_file.items()}
+            values = [
+                f"{role} {digest}" for role, digest in sorted(read[id(placed.segment)].items())
+            ]
+            by_file[placed.segment.path].add(places[id(sites)], placed.stamps, values)
+        found |= {path: str(digest) for path, digest in by_file.items()}
 
-    def was_read(self, piece: Segment, role: str, values: Array) -> Array:
+    def was_read(self, segment: Segment, role: str, values: Array) -> Array:
         """Pass on these `values` of a file segment, having added them to its checksum."""
         if self._read is not None:
-            self._read[id(piece)][role].add(values)
+            self._read[id(segment)][role].add(values)
         return values
 
     @property
@@ -134,19 +138,21 @@ class Record:
         Raises InputError for a step with too little to give a speed, such as U without V.
         """
         held = {role: np.zeros(len(self.axis.times), bool) for role in (*WIND_ROLES, "power")}
-        for part in self.parts:
-            for role in held.keys() & part.piece.roles:
-                held[role][part.rows] = True
+        for placed in self.placements:
+            for role in held.keys() & placed.segment.roles:
+                held[role][placed.rows] = True
         if self.target == "power":
             return np.flatnonzero(held["power"])
         pairs = (held["eastward"] & held["northward"]) | (held["along_x"] & held["along_y"])
         whole, plain = held["speed"] | pairs, {grid: role for role, grid in GRID_ROLES.items()}
-        for part in [] if self.feed and whole.any() else self.parts:
-            main = sorted(plain.get(role, role) for role in part.piece.roles if role in WIND_ROLES)
-            if main and not whole[part.rows].all():
-                when = self.axis.times[part.rows[whole[part.rows].argmin()]]
+        for placed in [] if self.feed and whole.any() else self.placements:
+            main = sorted(
+                plain.get(role, role) for role in placed.segment.roles if role in WIND_ROLES
+            )
+            if main and not whole[placed.rows].all():
+                when = self.axis.times[placed.rows[whole[placed.rows].argmin()]]
                 raise InputError(
-                    part.piece.path,
+                    placed.segment.path,
                     f"for {when} there is only {' and '.join(main)} wind, and no speed can be had",
                     "Add the file with the rest of the wind (U goes with V) to input.files",
                 )
@@ -165,7 +171,7 @@ class Record:
             self.notes.add(self.note_of_gaps)
         for found in self.intake.conversions if self.intake and not self.feed else []:
             if found.role in self.covariates and found.role not in self.roles:
-                cause = f"{found.offer.name} shares no site or no time with the {self.target}"
+                cause = f"{found.candidate.name} shares no site or no time with the {self.target}"
                 raise InputError(
                     found.path, cause, "Check its sites' names and places, and its times"
                 )
@@ -177,8 +183,8 @@ class Record:
         conversions = self.intake.conversions if self.intake else []
         self.assumed = {found.role for found in conversions if found.assumed}
         for role in (role for role in ("power", *self.covariates) if role in self.roles):
-            own = sorted((c for c in conversions if c.role == role), key=lambda c: c.assumed)
-            self.units[role] = next((found.unit for found in own if found.unit), "")
+            of_role = sorted((c for c in conversions if c.role == role), key=lambda c: c.assumed)
+            self.units[role] = next((found.unit for found in of_role if found.unit), "")
         if self.intake and self.target == "power":
             first = next(found for found in conversions if found.role == "power")
             limits = capacity.given(
@@ -195,7 +201,7 @@ class Record:
 
     def _capacity_in_files(self, power: conversion.Conversion, sample: Array) -> Array:
         """The capacities (site) in kW that the files give, but for those that `sample` belies."""
-        found = capacity.in_files(self.parts, len(self._all_sites.lon), power)[self.cells]
+        found = capacity.in_files(self.placements, len(self._all_sites.lon), power)[self.cells]
         if (
             len(sample)
             and (wrong := np.isfinite(found) & capacity.contradicted(sample, found)).any()
@@ -219,7 +225,7 @@ class Record:
     @property
     def cells_read(self) -> int:
         """How many values one step of the files holds, in and outside the region."""
-        samples = max(len(part.rows) / len(np.unique(part.rows)) for part in self.parts)
+        samples = max(len(placed.rows) / len(np.unique(placed.rows)) for placed in self.placements)
         return int(len(self._all_sites.lon) * samples)
 
     def _gather(self, rows: range, roles: set[str]) -> tuple[dict[str, Array], Array]:
@@ -229,16 +235,24 @@ class Record:
         There are several samples to a step only with `average_to_hours`.
         """
         touching = (self._spans[:, 0] < rows.stop) & (self._spans[:, 1] >= rows.start)
-        parts = [self.parts[index].within(rows) for index in np.flatnonzero(touching)]
-        parts = [part for part in parts if len(part.rows) and roles & set(part.piece.roles)]
+        placements = [self.placements[index].within(rows) for index in np.flatnonzero(touching)]
+        placements = [
+            placed
+            for placed in placements
+            if len(placed.rows) and roles & set(placed.segment.roles)
+        ]
         samples, averaged = self.axis.times[cut(rows)], self.axis.averaged
         if averaged:
-            samples = np.unique(np.concatenate([samples[:0], *(part.stamps for part in parts)]))
+            samples = np.unique(
+                np.concatenate([samples[:0], *(placed.stamps for placed in placements)])
+            )
         layers = {role: Layers(len(samples), len(self._all_sites.lon), self.feed) for role in roles}
-        for part in parts:
-            where = np.searchsorted(samples, part.stamps) if averaged else part.rows - rows.start
-            for role, block in part.read(roles).items():
-                layers[role].add(part, where, self.was_read(part.piece, role, block))
+        for placed in placements:
+            where = (
+                np.searchsorted(samples, placed.stamps) if averaged else placed.rows - rows.start
+            )
+            for role, block in placed.read(roles).items():
+                layers[role].add(placed, where, self.was_read(placed.segment, role, block))
         sample_rows = self.axis.rows(samples)
         for layer in layers.values():
             self.repeated[sample_rows[layer.repeated]] = True
@@ -270,8 +284,8 @@ class Record:
         if self.axis.averaged:
             if self.capacity is not None and "power" in found and self.options["checks"]:
                 self._without_impossible_power(found["power"], sample_rows)
-            own = sample_rows - rows.start
-            found = {role: _means(values, own, len(rows)) for role, values in found.items()}
+            positions = sample_rows - rows.start
+            found = {role: _means(values, positions, len(rows)) for role, values in found.items()}
         if self.feed:
             self.judge()
         return found

@@ -58,9 +58,9 @@ class _Stations:
                 return other
         return name
 
-    def add(self, piece: Segment) -> list[str]:
+    def add(self, segment: Segment) -> list[str]:
         """Register the stations of one file segment, and return their names in the joint list."""
-        sites = piece.sites
+        sites = segment.sites
         assert sites.names is not None
         seen: Counter[str] = Counter()
         names, names_in_use = [], set(sites.names)
@@ -72,12 +72,12 @@ class _Stations:
             name = self._known_as(name, lon, lat, sites.anonymous, names_in_use)
             label = name if sites.labels is None else sites.labels[index]
             angle = 0 if sites.rotation is None else sites.rotation[index]
-            path = self.known.setdefault(name, (lon, lat, label, angle, piece.path))[-1]
-            if not self._feed and not self._is_at(name, lon, lat, piece.drift):
+            path = self.known.setdefault(name, (lon, lat, label, angle, segment.path))[-1]
+            if not self._feed and not self._is_at(name, lon, lat, segment.drift):
                 cause = f"site {given} is at another place in {path}"
                 apart = np.abs(np.subtract(self.known[name][:2], (lon, lat))).max()
-                fix = drift_fix(apart) if piece.kind in ("CSV", "Parquet") else None
-                raise refusal(piece.path, cause, "Give each place a name of its own", fix)
+                fix = drift_fix(apart) if segment.kind in ("CSV", "Parquet") else None
+                raise refusal(segment.path, cause, "Give each place a name of its own", fix)
             names.append(name)
             names_in_use.add(name)
         self._spellings |= {spelling(name): name for name in names}
@@ -113,18 +113,18 @@ def _stations(
 
 
 def unite(
-    pieces: list[Segment], notes: Notes | None = None, feed: bool = False
+    segments: list[Segment], notes: Notes | None = None, feed: bool = False
 ) -> tuple[Sites, list[Array | None]]:
     """Merge the sites of all file segments.
 
     Returns the joint sites, and for each segment the indices of its own among them, or None if it
     has them all in order. With `feed`, the latest observations, a station may have moved.
     """
-    kinds = {(piece.sites.names is None, piece.kind == "WRF"): piece for piece in pieces}
+    kinds = {(segment.sites.names is None, segment.kind == "WRF"): segment for segment in segments}
     if len(kinds) > 1:
         one, other, *_ = kinds.values()
         cause = f"it is {other.kind}, and {one.path} is {one.kind}"
         raise InputError(other.path, cause, "Narrow input.files to one kind of source")
-    if pieces[0].sites.names is None:
-        return _one_grid(pieces), [None] * len(pieces)
-    return _stations(pieces, Notes() if notes is None else notes, feed)
+    if segments[0].sites.names is None:
+        return _one_grid(segments), [None] * len(segments)
+    return _stations(segments, Notes() if notes is None else notes, feed)

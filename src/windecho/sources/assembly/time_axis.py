@@ -95,36 +95,38 @@ def _snap(seconds: Array, step: int, phase: int, averaged: bool) -> Array:
     return (seconds - phase + (2 if averaged else step // 2)) // step * step + phase
 
 
-def _check_even(pieces: list[Segment], seconds: Array, step: int, phase: int, source: str) -> None:
+def _check_even(
+    segments: list[Segment], seconds: Array, step: int, phase: int, source: str
+) -> None:
     """Raises an InputError unless all files share one regular step and phase."""
-    for piece in pieces:
-        own = np.unique(piece.times.astype(np.int64))
-        if (np.abs(own - _snap(own, step, phase, False)) > JITTER * step).any():
-            if len(own) > 2 and len(np.unique(np.diff(own))) > 1:
-                raise _uneven(piece.path, own)
+    for segment in segments:
+        stamps = np.unique(segment.times.astype(np.int64))
+        if (np.abs(stamps - _snap(stamps, step, phase, False)) > JITTER * step).any():
+            if len(stamps) > 2 and len(np.unique(np.diff(stamps))) > 1:
+                raise _uneven(segment.path, stamps)
             cause = (
-                f"its times, from {piece.times[0]}, fall between the other files' steps of "
+                f"its times, from {segment.times[0]}, fall between the other files' steps of "
                 f"{duration(step)}"
             )
             raise refusal(
-                piece.path, cause, "Give files with the same time stamps", _averaging(step)
+                segment.path, cause, "Give files with the same time stamps", _averaging(step)
             )
-        if len(own) >= 8 and (own_step := _usual_step(own)) != step:
+        if len(stamps) >= 8 and (file_step := _usual_step(stamps)) != step:
             cause = (
-                f"its time step is {duration(own_step)}, and that of the other files is "
+                f"its time step is {duration(file_step)}, and that of the other files is "
                 f"{duration(step)}"
             )
-            fix = _averaging(max(step, own_step))
-            raise refusal(piece.path, cause, "Give files with one time step", fix)
+            fix = _averaging(max(step, file_step))
+            raise refusal(segment.path, cause, "Give files with one time step", fix)
     gaps = np.diff(np.unique(_snap(seconds, step, phase, False)))
     if len(gaps) >= 8 and np.mean(gaps == step) < 2 / 3:
         raise _uneven(source, seconds)
 
 
 def build_axis(
-    pieces: list[Segment], stamps: Array, average: bool, source: str, feed: bool = False
+    segments: list[Segment], stamps: Array, average: bool, source: str, feed: bool = False
 ) -> TimeAxis:
-    """The axis that spans `stamps`, the valid times in `pieces`. Steps that no file holds are gaps.
+    """The axis that spans `stamps`, the valid times in `segments`. Any other step is a gap.
 
     With `average`, data at steps of an hour or less get an hourly axis. Uneven or very sparse times
     raise an InputError that names `source`. A live `feed` is never refused: stamps that do not fit
@@ -143,7 +145,7 @@ def build_axis(
         if feed:
             seconds = seconds[np.abs(seconds - _snap(seconds, step, phase, False)) <= JITTER * step]
         else:
-            _check_even(pieces, seconds, step, phase, source)
+            _check_even(segments, seconds, step, phase, source)
     held = np.unique(_snap(seconds, step, phase, averaged))
     if feed:
         held = held[np.abs(held - held[(len(held) - 1) // 2]) <= step * max(FEED_REACH, len(held))]
@@ -159,6 +161,6 @@ def build_axis(
             "Leave out the files that lie far from the rest",
         )
     times = np.arange(held[0], held[-1] + 1, step).astype("M8[s]")
-    leap_days = any(piece.leap_days for piece in pieces)
+    leap_days = any(segment.leap_days for segment in segments)
     times = times if leap_days else times[~is_leap_day(times)]
     return TimeAxis(times, step, phase, averaged, leap_days, centre)

@@ -46,7 +46,7 @@ class Candidate:
     from_grid_north: bool = False  # a direction that is counted from a grid's y axis
 
 
-def called(offers: list[Candidate], name: str) -> list[Candidate]:
+def called(candidates: list[Candidate], name: str) -> list[Candidate]:
     """The candidates that `name` refers to.
 
     Exact matches are returned if there are any; else those that match but for case and punctuation;
@@ -54,16 +54,16 @@ def called(offers: list[Candidate], name: str) -> list[Candidate]:
     """
     plain = key(name)
     return (
-        [candidate for candidate in offers if candidate.name == name]
-        or [candidate for candidate in offers if key(candidate.name) == plain]
-        or [candidate for candidate in offers if plain in map(key, candidate.aliases)]
+        [candidate for candidate in candidates if candidate.name == name]
+        or [candidate for candidate in candidates if key(candidate.name) == plain]
+        or [candidate for candidate in candidates if plain in map(key, candidate.aliases)]
     )
 
 
-def of_interest(offers: Iterable[Candidate], options: Options) -> list[Candidate]:
+def of_interest(candidates: Iterable[Candidate], options: Options) -> list[Candidate]:
     """The candidates that look like wind or power, or that the config names."""
     names = {key(name) for name in names_given(options)}
-    return [c for c in offers if c.quantity or names & {key(n) for n in (c.name, *c.aliases)}]
+    return [c for c in candidates if c.quantity or names & {key(n) for n in (c.name, *c.aliases)}]
 
 
 # Takes the variable chosen for each role, a list for warnings, and whether the file is a live feed.
@@ -80,7 +80,7 @@ class Description:
     """One file's candidate variables, with the function that loads those chosen."""
 
     path: str
-    offers: list[Candidate] = field(default_factory=list)
+    candidates: list[Candidate] = field(default_factory=list)
     load: Loader = _nothing
     names: tuple[str, ...] = ()  # of all its variables
     stations: bool = False  # whether it may hold stations of its own
@@ -97,10 +97,10 @@ class Description:
 
     def has(self, name: str) -> bool:
         """Whether the file has a variable called `name`, be it a candidate or not."""
-        others = [Candidate(own, aliases=name_and_unit(own)[:1]) for own in self.names]
-        return name in self.names or bool(called(self.offers + others, name))
+        others = [Candidate(heading, aliases=name_and_unit(heading)[:1]) for heading in self.names]
+        return name in self.names or bool(called(self.candidates + others, name))
 
     @classmethod
-    def of_nothing(cls, path: str, cause: str, mend: str) -> "Description":
-        """Describe a file with nothing to read; `cause` and `mend` make its error message."""
-        return cls(path, problem=InputError(path, cause, mend), reason=cause)
+    def of_nothing(cls, path: str, cause: str, remedy: str) -> "Description":
+        """Describe a file with nothing to read; `cause` and `remedy` make its error message."""
+        return cls(path, problem=InputError(path, cause, remedy), reason=cause)

@@ -209,8 +209,8 @@ def decode_times(variable: Any, units: str, path: str, dataset: Any = None) -> t
     calendar = calendar_of(variable, *([] if dataset is None else [dataset]))
     leap_days = calendar in ("standard", "gregorian", "proleptic_gregorian")
     if not leap_days and calendar not in ("noleap", "365_day"):
-        mend = "Convert it to the standard or the noleap calendar"
-        raise InputError(path, f"the calendar {calendar} has days that no clock has", mend)
+        remedy = "Convert it to the standard or the noleap calendar"
+        raise InputError(path, f"the calendar {calendar} has days that no clock has", remedy)
     if not len(values) or not np.isfinite(values).all():
         raise InputError(path, "its times are missing, in whole or in part", COPY_AGAIN)
     try:

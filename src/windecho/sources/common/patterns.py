@@ -5,7 +5,16 @@ import os
 import re
 
 from windecho.core.errors import InputError
+from windecho.core.text.decoding import InMemory
 
+# How files are usually named. It serves for guesses alone: a reader is chosen by the contents.
+SUFFIXES = {
+    "text": (".csv", ".tsv", ".txt", ".dat"),
+    "parquet": (".parquet", ".parq", ".pq"),
+    "spreadsheet": (".xlsx",),
+    "grid": (".nc", ".nc4", ".grib", ".grb", ".grib1", ".grb1", ".grib2", ".grb2"),
+    "packed": (".zip", ".gz", ".bz2", ".xz"),
+}
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _BOOKKEEPING = re.compile(r"_(SUCCESS|(common_)?metadata|(started|committed)_\w+)")
 
@@ -20,7 +29,7 @@ def is_bookkeeping(path: str) -> bool:
 
 
 def _is_parquet(path: str) -> bool:
-    if path.lower().endswith((".parquet", ".parq", ".pq")):
+    if path.lower().endswith(SUFFIXES["parquet"]):
         return True
     try:
         with open(path, "rb") as stream:  # Hive's files have no suffix
@@ -72,16 +81,20 @@ def expand(patterns: list[str]) -> list[str]:
     has brackets. Raises `InputError` for a pattern that names nothing.
     """
     found: dict[str, str] = {}
-    for pattern in map(os.path.expanduser, patterns):
+    for pattern in patterns:
+        if isinstance(pattern, InMemory):
+            found[pattern] = pattern
+            continue
+        pattern = os.path.expanduser(pattern)
         matches = [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True)
         files = sorted(_data_files(matches))
         if not files:
-            mend = (
+            remedy = (
                 f"Give files, such as {pattern}/*"
                 if matches
                 else f"Check the path, which starts from {os.getcwd()}"
             )
-            raise InputError(pattern, "no file matches", mend)
+            raise InputError(pattern, "no file matches", remedy)
         for path in files:
             found.setdefault(
                 os.path.realpath(path) if os.path.islink(path) else os.path.abspath(path), path

@@ -13,7 +13,7 @@ from windecho.core.arrays import Array
 from windecho.core.errors import InputError, listing
 from windecho.core.geometry import wrap
 from windecho.core.text.advice import Fix, refusal
-from windecho.core.text.tables import PLACE, Table, key, name_and_unit
+from windecho.core.text.tables import PLACE, CsvTable, key, name_and_unit
 from windecho.sources.common.segment import Sites, spelling
 from windecho.sources.common.variables import CAPACITY_NAMES, COMMON_NAMES
 
@@ -80,7 +80,7 @@ def _of_one_place(names: Array, lon: Array, lat: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _read(path: str, _changed: object) -> SiteTable:
-    table = Table(path, PLACE, {"capacity": CAPACITY_NAMES})
+    table = CsvTable(path, PLACE, {"capacity": CAPACITY_NAMES})
     titles = [key(name_and_unit(heading)[0]) for heading in table.headings]
     columns = [titles.index(name) for name in _NAMES if name in titles]
     spare = [c for c in range(len(titles)) if c not in (*columns, *table.columns.values())]

@@ -87,8 +87,8 @@ class Variables:
         found = {}
         for role in ("time", "longitude", "latitude"):
             if not (name := self.coordinate(role, dimensions)):
-                mend = f"Name it under input.variables.{role}, from {listing(self._all, 20)}"
-                raise InputError(self._path, f"the wind has no {role}", mend)
+                remedy = f"Name it under input.variables.{role}, from {listing(self._all, 20)}"
+                raise InputError(self._path, f"the wind has no {role}", remedy)
             found[role] = name
         return found
 
@@ -232,9 +232,14 @@ def _contradiction(quantity: str, standard_name: str, cell_methods: str, unit: s
     """What the variable is, if its CF attributes or unit show it is not `quantity`; else empty."""
     if method := re.search(r": *(max\w*|min\w*|standard_dev\w*|std|variance|range)", cell_methods):
         return f"the {method[1].replace('_', ' ')} over each step"
-    own = _words(standard_name)
-    other = own and own != "unknown" and "wind" not in own and _by_name(own)[0] != quantity
-    if other or _objection(own, _STATISTICS):
+    standard_words = _words(standard_name)
+    other = (
+        standard_words
+        and standard_words != "unknown"
+        and "wind" not in standard_words
+        and _by_name(standard_words)[0] != quantity
+    )
+    if other or _objection(standard_words, _STATISTICS):
         return standard_name
     return f"in {unit}" if units.is_of_something_else(unit, quantity) else ""
 

@@ -23,7 +23,7 @@ _EARTH_RELATIVE = re.compile(r"earth|met\d*$|uvmet|eastward|northward|rotated", 
 def projection(dataset: Any) -> dict[str, float]:
     """Those of MAP_PROJ, TRUELAT1, TRUELAT2, STAND_LON and POLE_LAT that the file states."""
     if attribute(dataset, "MAP_PROJ"):
-        return {key: own[0] for key in _KEYS if len(own := netcdf.numbers(dataset, key))}
+        return {key: numbers[0] for key in _KEYS if len(numbers := netcdf.numbers(dataset, key))}
     for variable in dataset.variables.values():
         kind, _, rest = attribute(variable, "projection").partition("(")
         if kind in _IN_WRF_PYTHON:
@@ -77,6 +77,6 @@ def run_starts(dataset: Any, first: np.datetime64) -> tuple[np.datetime64, ...]:
     simulation, job = (attribute(dataset, key) for key in ("SIMULATION_START_DATE", "START_DATE"))
 
     def first_plausible(*texts: str) -> np.datetime64:
-        return next((own for own in map(stamp, texts) if own <= first), first)
+        return next((start for start in map(stamp, texts) if start <= first), first)
 
     return first_plausible(simulation, since.partition("since ")[2], job), first_plausible(job)

@@ -1,7 +1,7 @@
 """Send each input file to the reader for its format, which is told by contents and not by name."""
 
 import os
-import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +10,7 @@ from windecho.core.disk import checksums
 from windecho.core.errors import InputError
 from windecho.core.progress import progress
 from windecho.core.text import advice
+from windecho.core.text.decoding import InMemory
 from windecho.sources.common import netcdf, patterns
 from windecho.sources.common.description import Description
 from windecho.sources.common.options import Options, complete
@@ -22,7 +23,7 @@ _UNWRITTEN = {
     "empty": "the file is empty",
     "zeros": "the file begins with zeros, as after a crash or an unfinished download",
 }
-_BINARY_NAME = re.compile(r"\.(nc4?|gri?b[12]?|parquet|zip)$", re.I)
+_BINARY_NAME = (*patterns.SUFFIXES["grid"], *patterns.SUFFIXES["parquet"], ".zip")
 
 
 @contextmanager
@@ -33,8 +34,8 @@ def understood(path: str) -> Iterator[None]:
     except InputError:
         raise
     except (ValueError, TypeError, LookupError) as error:
-        mend = "Give numeric wind, times and coordinates, laid out as docs/data.md says"
-        raise InputError(path, f"its layout is not understood ({error})", mend) from None
+        remedy = "Give numeric wind, times and coordinates, laid out as docs/data.md says"
+        raise InputError(path, f"its layout is not understood ({error})", remedy) from None
 
 
 def _not_installed(source: Source) -> InputError:
@@ -68,12 +69,20 @@ def _netcdf(source: Source, options: Options) -> list[Description]:
         with source.reopen() as dataset:
             adapter = wrf if wrf.is_wrf(dataset) else cf
             found = adapter.describe(dataset, source.path, options, source)
-            groups = [] if any(offer.quantity for offer in found.offers) else list(dataset.groups)
+            groups = (
+                []
+                if any(candidate.quantity for candidate in found.candidates)
+                else list(dataset.groups)
+            )
     except InputError as error:
         error.args = (str(error).replace(source.local, source.path, not source.root),)
         raise
-    inside = [own for name in groups for own in _netcdf(source.group(name), options)]
-    return [own for own in (found, *inside) if own.offers or own.domain] or inside or [found]
+    inside = [described for name in groups for described in _netcdf(source.group(name), options)]
+    return (
+        [described for described in (found, *inside) if described.candidates or described.domain]
+        or inside
+        or [found]
+    )
 
 
 def _describe(source: Source, options: Options) -> Description:
@@ -86,7 +95,7 @@ def _describe(source: Source, options: Options) -> Description:
     from windecho.sources.formats.tabular import reader  # Arrow is slow to import
 
     found = reader.describe(source, options)
-    if not found.names and _BINARY_NAME.search(source.path) and source.format == "text":
+    if not found.names and source.path.lower().endswith(_BINARY_NAME) and source.format == "text":
         cause = "it is not what its name says, as happens when a download fails"
         raise InputError(source.path, cause, netcdf.COPY_AGAIN)
     return found
@@ -127,12 +136,15 @@ def describe_files(paths: list[str], options: dict[str, Any]) -> list[Descriptio
     found: list[Description] = []
     for path in progress(paths, "reading headers"):
         with understood(path), advice.under(options["section"]):
-            sources = Source(str(path)).unpack()
+            sources = Source(os.fspath(path)).unpack()
             inside = [part for source in sources for part in _describe_parts(source, options)]
         inside = inside or [Description.of_nothing(path, "it holds no file", netcdf.COPY_AGAIN)]
-        inside[0].size = sum(map(os.path.getsize, patterns.members([path])))
+        if not isinstance(path, InMemory):
+            inside[0].size = sum(map(os.path.getsize, patterns.members([path])))
         for description in inside:
-            description.modified = os.path.getmtime(path)
+            description.modified = (
+                time.time() if isinstance(path, InMemory) else os.path.getmtime(path)
+            )
         if found and found[-1].names == inside[0].names:
             inside[0].names = found[-1].names  # saves memory over tens of thousands of files
         found += inside

@@ -22,6 +22,7 @@ from functools import cached_property, partial
 from typing import IO, Any
 
 from windecho.core.errors import InputError
+from windecho.core.text.decoding import InMemory
 from windecho.sources.common import patterns
 from windecho.sources.common.netcdf import COPY_AGAIN, opened
 from windecho.sources.formats.unpacking import LimitedStream, SizeLimit, require_space
@@ -121,8 +122,8 @@ class Source:
                 yield stream
         except (*_DAMAGE, OSError) as error:
             if reason := getattr(error, "strerror", None):
-                mend = "Check the path" + ", and the room in TMPDIR" * bool(self._opener)
-                raise InputError(self.path, f"it cannot be read ({reason})", mend) from None
+                remedy = "Check the path" + ", and the room in TMPDIR" * bool(self._opener)
+                raise InputError(self.path, f"it cannot be read ({reason})", remedy) from None
             cause = f"the file is truncated or damaged ({error})"
             raise InputError(self.path, cause, COPY_AGAIN) from None
 
@@ -155,13 +156,15 @@ class Source:
         pattern = glob.escape(path).replace("[*]", "*")
         if self._archive:
             members = self._archive._members.values()
-            return next((own for own in members if fnmatchcase(own.path, pattern)), None)
+            return next((member for member in members if fnmatchcase(member.path, pattern)), None)
         path = min(glob.glob(pattern), default=path)
         return Source(path) if os.path.isfile(path) else None
 
     @cached_property
     def format(self) -> str:
         """netcdf, grib, zarr, parquet, json, spreadsheet, a packing, empty, zeros, or text."""
+        if isinstance(self.path, InMemory):
+            return "parquet"  # its reader takes any Arrow table
         if not self._opener and os.path.isdir(self.path):
             return "zarr"
         with self.open() as stream:

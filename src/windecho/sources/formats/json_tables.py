@@ -81,9 +81,9 @@ def _flat(record: Record, depth: int = 0) -> Record:
     for name, value in record.items():
         if isinstance(value, dict) and depth < DEEPEST:
             # An object with a `value` is one reading, and its other fields are about that.
-            own = _flat(value, depth + 1)
-            for inner, cell in own.items():
-                qualified = inner in found or "value" in own
+            flattened = _flat(value, depth + 1)
+            for inner, cell in flattened.items():
+                qualified = inner in found or "value" in flattened
                 found[f"{name}_{inner}".removesuffix("_value") if qualified else inner] = cell
     return found
 

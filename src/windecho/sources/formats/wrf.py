@@ -21,7 +21,7 @@ from windecho.sources.formats import wrf_cycles, wrf_levels
 from windecho.sources.formats.cf import reader
 from windecho.sources.formats.cf.fields import Field, by_level
 from windecho.sources.formats.containers import Source
-from windecho.sources.formats.wrf_grid import Domain, place_variables
+from windecho.sources.formats.wrf_grid import WrfGrid, place_variables
 from windecho.sources.formats.wrf_levels import GRAVITY, Interpolated, ModelLevels
 
 __all__ = ["GRAVITY", "Interpolated", "describe", "is_wrf", "level_profiles"]
@@ -39,11 +39,11 @@ def is_wrf(dataset: Any) -> bool:
     WRF's coordinate names alone do not tell, since post-processed files often keep them.
     """
     names = set(dataset.variables)
-    own = bool({"Times", "XTIME", "U10"} & names)
+    has_wrf_names = bool({"Times", "XTIME", "U10"} & names)
     if place_variables(dataset):
-        return own or ("Time" in names and bool(wrf_header.projection(dataset)))
+        return has_wrf_names or ("Time" in names and bool(wrf_header.projection(dataset)))
     placed = {"lat", "latitude"} & names or ("XLAT" in names and "U10" not in names)
-    return own and "south_north" in dataset.dimensions and not placed
+    return has_wrf_names and "south_north" in dataset.dimensions and not placed
 
 
 def _time_dimension(dataset: Any) -> tuple[str, ...]:
@@ -92,7 +92,7 @@ def _starts(dataset: Any, times: Array) -> Array | None:
     return (60 * np.round(times.astype(np.int64) / 60 - minutes)).astype(np.int64).astype("M8[s]")
 
 
-def _offers(
+def _candidates_of(
     dataset: Any,
     candidates: list[Candidate],
     time: tuple[str, ...],
@@ -101,14 +101,16 @@ def _offers(
 ) -> tuple[list[Candidate], list[Candidate]]:
     """The candidate variables at fixed heights, and those on model levels."""
     fixed, on_levels = [], []
-    for offer in candidates:
-        variable = dataset[offer.name]
-        offer = replace(reader.in_wrf_frame(offer, dataset), usual_unit="m/s", aliases=())
+    for candidate in candidates:
+        variable = dataset[candidate.name]
+        candidate = replace(reader.in_wrf_frame(candidate, dataset), usual_unit="m/s", aliases=())
         rows = time if steps > 1 or {*time} <= {*variable.dimensions} else ()
-        found = by_level(offer, dataset, rows, space)
+        found = by_level(candidate, dataset, rows, space)
         if wrf_levels.level_dimension(variable) and (found[0].fault or found[0].aloft):
             fault = found[0].fault and "varies along the model levels"
-            on_levels.append(replace(offer, objection="on model levels", aloft=True, fault=fault))
+            on_levels.append(
+                replace(candidate, objection="on model levels", aloft=True, fault=fault)
+            )
         else:
             fixed += found
     return fixed, on_levels
@@ -119,33 +121,36 @@ def _at_height(
 ) -> list[Candidate]:
     """Candidates interpolated from the model levels: the components, or failing those the speed."""
     first: dict[str | None, Candidate] = {}
-    for offer in sorted(on_levels, key=lambda offer: (offer.name not in ("U", "V"), offer.rank)):
-        first.setdefault(offer.quantity, offer)
+    for candidate in sorted(
+        on_levels, key=lambda candidate: (candidate.name not in ("U", "V"), candidate.rank)
+    ):
+        first.setdefault(candidate.quantity, candidate)
     found = []
     for role in WIND if WIND.keys() <= first.keys() else {"speed"} & first.keys():
-        offer = first[role]
+        candidate = first[role]
         alike = (o for o in fixed if (o.quantity, o.height, o.objection) == (role, 10, ""))
         low = next(
-            (o.handle for o in alike if role == "speed" or o.along_grid == offer.along_grid), None
+            (o.handle for o in alike if role == "speed" or o.along_grid == candidate.along_grid),
+            None,
         )
-        picked = offer.handle.picked if offer.handle else ()
-        handle = replace(template, name=offer.name, picked=picked, at_10_m=low)
-        name, height = f"{offer.name} on model levels", template.height
-        own = Candidate(name, role, COMMON, offer.unit or "m/s", height=height, handle=handle)
-        found.append(replace(own, along_grid=offer.along_grid))
+        picked = candidate.handle.picked if candidate.handle else ()
+        handle = replace(template, name=candidate.name, picked=picked, at_10_m=low)
+        name, height = f"{candidate.name} on model levels", template.height
+        level = Candidate(name, role, COMMON, candidate.unit or "m/s", height=height, handle=handle)
+        found.append(replace(level, along_grid=candidate.along_grid))
     return found
 
 
-def _cut_short(dataset: Any, offer: Candidate, domain: Domain) -> str:
+def _cut_short(dataset: Any, candidate: Candidate, domain: WrfGrid) -> str:
     """A warning if a staggered variable has too few points to surround every cell; else ""."""
-    variable = dataset[offer.handle.name]
+    variable = dataset[candidate.handle.name]
     sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
     staggered = (name for name in sizes if name.removesuffix("_stag") in {*domain.space} - {name})
     if all(sizes[name] > len(dataset.dimensions[name[:-5]]) for name in staggered):
         return ""
     return (
         "The staggered dimensions were cut no longer than the others, so the cells along an edge "
-        f"have no wind at {offer.height:g} m. Keep one more staggered point to have them."
+        f"have no wind at {candidate.height:g} m. Keep one more staggered point to have them."
     )
 
 
@@ -159,19 +164,21 @@ def describe(
     among the candidates.
     """
     options, file, time = complete(options), source or Source(path), _time_dimension(dataset)
-    domain, names = Domain.of(dataset, path, time), tuple(dataset.variables)
-    if not (candidates := reader.candidates(dataset, options)):
+    domain, names = WrfGrid.of(dataset, path, time), tuple(dataset.variables)
+    if not (variables := reader.candidates(dataset, options)):
         return Description(path, names=names, domain=domain)
     times, leap_days, starts = _times(dataset, path)
-    fixed, on_levels = _offers(dataset, candidates, time, domain.space, len(times))
-    offers, height = fixed + on_levels, wanted_height(options)
+    fixed, on_levels = _candidates_of(dataset, variables, time, domain.space, len(times))
+    candidates, height = fixed + on_levels, wanted_height(options)
     has_heights = bool(wrf_levels.height_variables(dataset))
-    if has_heights and height > 10.5 and all(offer.height != height for offer in fixed):
+    if has_heights and height > 10.5 and all(candidate.height != height for candidate in fixed):
         found = _at_height(fixed, on_levels, Interpolated("", height, path, time, domain.space))
-        offers += [replace(own, remark=_cut_short(dataset, own, domain)) for own in found]
+        candidates += [
+            replace(variable, remark=_cut_short(dataset, variable, domain)) for variable in found
+        ]
     facts: dict[str, Any] = {
         "run_starts": wrf_header.run_starts(dataset, times.min() if starts is None else times[0]),
-        "has_levels": has_heights and {"U", "V"} <= {offer.name for offer in on_levels},
+        "has_levels": has_heights and {"U", "V"} <= {candidate.name for candidate in on_levels},
         "attributes": netcdf.provenance(dataset),
         "unpacked": file.local,
         "group": file.root,
@@ -183,9 +190,9 @@ def describe(
         return wrf_cycles.by_run(whole, starts)
 
     # WRF names the height of its own wind, so only other variables need the attributes kept.
-    unsure = [offer for offer in fixed if offer.quantity and not offer.height]
+    unsure = [candidate for candidate in fixed if candidate.quantity and not candidate.height]
     remarks = reader.remarks(dataset, unsure) if unsure else {}
-    return Description(path, offers, load, names, remarks=remarks, domain=domain)
+    return Description(path, candidates, load, names, remarks=remarks, domain=domain)
 
 
 def level_profiles(path: str, rows: Array, cells: Array, group: str = "") -> tuple[Array, Array]:
@@ -196,15 +203,15 @@ def level_profiles(path: str, rows: Array, cells: Array, group: str = "") -> tup
     """
     with netcdf.opened(path, group) as dataset:
         time = _time_dimension(dataset)
-        domain = Domain.of(dataset, path, time)
+        domain = WrfGrid.of(dataset, path, time)
         levels = ModelLevels(dataset, path, time, domain.space)
         fields = [Field(name, time, domain.space) for name in "UV"]
         faces, below = list(map(levels.faces, fields)), levels.interfaces(fields[0])
         # Neighbouring rows are read together, as a compressed chunk may span many.
         groups = rows // max(1, VALUES_AT_ONCE // (LOWEST_LEVELS * math.prod(domain.shape)))
         speeds, heights = [], []
-        for own in (rows[groups == number] for number in np.unique(groups)):
-            span, taken = slice(own[0], own[-1] + 1), own - own[0]
+        for group_rows in (rows[groups == number] for number in np.unique(groups)):
+            span, taken = slice(group_rows[0], group_rows[-1] + 1), group_rows - group_rows[0]
             heights.append(levels.heights(below, span, LOWEST_LEVELS)[0][..., cells][taken])
             u, v = (
                 levels.wind(

@@ -22,14 +22,14 @@ SLACK = np.timedelta64(60, "s")  # WRF's adaptive time step writes output a litt
 CYCLE_SHARE = 1 / 3  # of the jobs: if so many do not continue the one before, all are cycles
 
 
-def by_run(piece: Segment, starts: Array | None = None) -> list[Segment]:
+def by_run(segment: Segment, starts: Array | None = None) -> list[Segment]:
     """A segment for each run in a WRF file, which may have been joined from several.
 
     Joining keeps the first file's header. `starts` (row,) is the start of each row's simulation, if
     XTIME still shows it. Otherwise a later run is taken to be as old at its first row as the
     file's first run is.
     """
-    times, (simulation, job) = piece.times, piece.run_starts
+    times, (simulation, job) = segment.times, segment.run_starts
     edges = {rows.start for rows in stretches(times)} | {len(times)}
     if starts is not None:
         edges |= {*(1 + np.flatnonzero(np.abs(np.diff(starts)) > SLACK)).tolist()}
@@ -43,9 +43,9 @@ def by_run(piece: Segment, starts: Array | None = None) -> list[Segment]:
             new = abs(starts[first] - starts[0]) > SLACK
             began = (starts[first], starts[first]) if new else (simulation, job + later)
         return replace(
-            piece,
+            segment,
             times=times[first:stop],
-            read=lambda roles, rows: piece.read(
+            read=lambda roles, rows: segment.read(
                 roles, slice(first + rows.start, first + rows.stop)
             ),
             run_starts=began,
@@ -53,19 +53,19 @@ def by_run(piece: Segment, starts: Array | None = None) -> list[Segment]:
             provisional=None,
         )
 
-    return [piece] if len(edges) == 2 else [run(*pair) for pair in pairwise(sorted(edges))]
+    return [segment] if len(edges) == 2 else [run(*pair) for pair in pairwise(sorted(edges))]
 
 
 def _valid_times(job: list[Segment]) -> Array:
-    return np.unique(np.concatenate([piece.times for piece in job]))
+    return np.unique(np.concatenate([segment.times for segment in job]))
 
 
 def _wind_at(job: list[Segment], time: np.datetime64) -> Array | None:
     """All of a job's wind variables at one valid time, flattened; None if they cannot be had."""
-    for piece in job:
-        for row in np.flatnonzero(np.abs(piece.times - time) <= SLACK)[:1]:
+    for segment in job:
+        for row in np.flatnonzero(np.abs(segment.times - time) <= SLACK)[:1]:
             try:
-                values = piece.read(sorted(piece.roles), slice(int(row), int(row) + 1))
+                values = segment.read(sorted(segment.roles), slice(int(row), int(row) + 1))
             except InputError:
                 continue
             return np.concatenate([field.ravel() for field in values.values()])
@@ -90,19 +90,20 @@ def _continues(earlier: list[Segment], later: list[Segment]) -> bool:
 
 
 def restarted_simulations(
-    pieces: list[Segment], warm_cycles: bool | None = None
+    segments: list[Segment], warm_cycles: bool | None = None
 ) -> set[np.datetime64]:
     """The `SIMULATION_START_DATE` of each simulation that was run as a chain of restarts.
 
-    Every other WRF file among `pieces` belongs to a forecast cycle that began at its `START_DATE`.
-    That includes a job which is given alone, as the newest cycle is in a live forecast.
-    `warm_cycles` gives the answer if it is known: true for cycles, and false for restarts.
+    Every other WRF file among `segments` belongs to a forecast cycle that began at its
+    `START_DATE`. That includes a job which is given alone, as the newest cycle is in a live
+    forecast. `warm_cycles` gives the answer if it is known: true for cycles, and false for
+    restarts.
     """
     jobs: dict[np.datetime64, dict[np.datetime64, list[Segment]]] = {}
-    for piece in pieces:
-        if piece.run_starts:
-            simulation, start = piece.run_starts
-            jobs.setdefault(simulation, {}).setdefault(start, []).append(piece)
+    for segment in segments:
+        if segment.run_starts:
+            simulation, start = segment.run_starts
+            jobs.setdefault(simulation, {}).setdefault(start, []).append(segment)
     restarted = set()
     for simulation, by_start in jobs.items():
         pairs = list(pairwise(by_start[start] for start in sorted(by_start)))

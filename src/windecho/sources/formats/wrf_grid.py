@@ -74,7 +74,7 @@ def _sites(dataset: Any, path: str, names: tuple[str, str], space: tuple[str, ..
 
 
 @dataclass
-class Domain:
+class WrfGrid:
     """The mass grid of one WRF file. `sites` is None until a file with places supplies it."""
 
     space: tuple[str, ...]  # its dimensions, y first; fewer for a line of cells or a single one
@@ -84,14 +84,14 @@ class Domain:
     sites: Sites | None
 
     @classmethod
-    def of(cls, dataset: Any, path: str, time: tuple[str, ...]) -> "Domain":
+    def of(cls, dataset: Any, path: str, time: tuple[str, ...]) -> "WrfGrid":
         """The grid of an open file, whose dimension of time, if it has one, is in `time`."""
         names = place_variables(dataset)
         along = (
             dataset[names[1]].dimensions if names else [d for d in _AXES if d in dataset.dimensions]
         )
-        own = [d for d in along if d not in (*time, "Time")][-2:]
-        space = tuple(sorted(own, key=lambda d: d in ("west_east", "x")))
+        horizontal = [d for d in along if d not in (*time, "Time")][-2:]
+        space = tuple(sorted(horizontal, key=lambda d: d in ("west_east", "x")))
         stated = {name: netcdf.numbers(dataset, name) for name in _OF_A_DOMAIN}
         title = netcdf.attribute(dataset, "TITLE")
         return cls(
@@ -102,7 +102,7 @@ class Domain:
             _sites(dataset, path, names, space) if names else None,
         )
 
-    def is_like(self, other: "Domain") -> bool:
+    def is_like(self, other: "WrfGrid") -> bool:
         """Whether the grids are of one size, and their attributes do not tell them apart."""
         shared = self.facts.keys() & other.facts.keys()
         alike = all(abs(self.facts[name] - other.facts[name]) < 0.01 for name in shared)
@@ -112,8 +112,8 @@ class Domain:
         """The sites. Raises InputError, naming the file `path`, if they are not known."""
         if self.sites is None:
             cause = "this WRF file has no XLAT and XLONG, and no one other file gives them its grid"
-            mend = "Add the domain's wrfinput, geo_em or a wrfout to the files, cropped alike"
-            raise InputError(path, cause, mend)
+            remedy = "Add the domain's wrfinput, geo_em or a wrfout to the files, cropped alike"
+            raise InputError(path, cause, remedy)
         return self.sites
 
 
@@ -124,11 +124,11 @@ def share_places(files: list[Description]) -> None:
     """
     of_wrf = [file for file in files if file.domain]
     domains = (file.domain for file in of_wrf if file.domain.sites)
-    placed = {(id(own.sites), *own.facts.items()): own for own in domains}
+    placed = {(id(domain.sites), *domain.facts.items()): domain for domain in domains}
     has_output = not all(file.domain.is_model_input for file in of_wrf)
     for file in of_wrf:
         if file.domain.is_model_input and has_output:
-            file.offers, file.reason = [], "it is WRF's input, which gives only the places"
+            file.candidates, file.reason = [], "it is WRF's input, which gives only the places"
         elif file.domain.sites is None:
             fitting = [other.sites for other in placed.values() if other.is_like(file.domain)]
             if fitting and all(fitting[0].same_places(other) for other in fitting):

@@ -41,8 +41,8 @@ def level_dimension(variable: Any) -> str | None:
 def height_variables(dataset: Any) -> tuple[str, ...]:
     """The names of the variables that give the heights of the model levels; empty if none do."""
     for names in _HEIGHTS:
-        own = [dataset.variables.get(name) for name in names]
-        if all(v is not None and level_dimension(v) and v.name not in v.dimensions for v in own):
+        held = [dataset.variables.get(name) for name in names]
+        if all(v is not None and level_dimension(v) and v.name not in v.dimensions for v in held):
             return names
     return ()
 
@@ -84,14 +84,14 @@ def _lower_faces(dataset: Any, mass: str | None, staggered: str) -> Array:
 
     The upper face is the next. The index is -1 where the file lacks either, or does not say.
     """
-    own = _positions(dataset, mass) if mass else None
+    levels = _positions(dataset, mass) if mass else None
     faces = _positions(dataset, staggered)
     counts = len(dataset.dimensions[mass]) if mass else 1, len(dataset.dimensions[staggered])
-    if own is None and faces is None and counts[1] > counts[0] + 1:
+    if levels is None and faces is None and counts[1] > counts[0] + 1:
         return np.full(counts[0], -1)
-    own = np.arange(counts[0]) if own is None else own
+    levels = np.arange(counts[0]) if levels is None else levels
     faces = np.arange(counts[1]) if faces is None else faces
-    fits = (faces[:-1] == own[:, None]) & (faces[1:] == own[:, None] + 1)
+    fits = (faces[:-1] == levels[:, None]) & (faces[1:] == levels[:, None] + 1)
     return np.where(fits.any(axis=1), (fits * np.arange(counts[1] - 1)).sum(axis=1), -1)
 
 
@@ -129,8 +129,8 @@ class ModelLevels:
         """The horizontal dimensions of a variable, y first."""
         variable = self.dataset[name]
         others = (*self.time, *picked, level_dimension(variable))
-        own = (d for d in variable.dimensions if d not in others)
-        return tuple(sorted(own, key=lambda d: d.startswith(("west_east", "x"))))
+        remaining = (d for d in variable.dimensions if d not in others)
+        return tuple(sorted(remaining, key=lambda d: d.startswith(("west_east", "x"))))
 
     def _read(self, name: str, rows: slice, levels: slice, picked: dict[str, int]) -> Array:
         """A variable as (row, level, point), on its own grid."""
@@ -151,23 +151,27 @@ class ModelLevels:
         Returns flat indices (cell,), with -1 where the file lacks them; or None if the variable is
         on the mass grid. Raises InputError if no cell has both.
         """
-        dataset, own = self.dataset, self._horizontal(field.name, dict(field.picked))
-        if own == self.space:
+        dataset, horizontal = self.dataset, self._horizontal(field.name, dict(field.picked))
+        if horizontal == self.space:
             return None
-        shape = [len(dataset.dimensions[d]) for d in own]
-        axis = len(own) - 1 if field.name == "U" else 0
+        shape = [len(dataset.dimensions[d]) for d in horizontal]
+        axis = len(horizontal) - 1 if field.name == "U" else 0
         names = f"XLONG_{field.name}", f"XLAT_{field.name}"
-        placed = all(n in dataset.variables and {*own} <= {*dataset[n].dimensions} for n in names)
-        if not own:
+        placed = all(
+            n in dataset.variables and {*horizontal} <= {*dataset[n].dimensions} for n in names
+        )
+        if not horizontal:
             lower = np.array([-1])
         elif placed and (centres := place_variables(dataset)):
             cells = on_sphere(*(static(dataset[n], self.space).ravel() for n in centres))
-            lower = _between(on_sphere(*(static(dataset[n], own) for n in names)), axis, cells)
+            lower = _between(
+                on_sphere(*(static(dataset[n], horizontal) for n in names)), axis, cells
+            )
         else:
-            across = [d for d in self.space if d not in own]
-            along = _lower_faces(dataset, across[0] if across else None, own[axis])
+            across = [d for d in self.space if d not in horizontal]
+            along = _lower_faces(dataset, across[0] if across else None, horizontal[axis])
             numbers = np.arange(np.prod(shape)).reshape(shape).take(along, axis)
-            lacking = np.expand_dims(along < 0, [i for i in range(len(own)) if i != axis])
+            lacking = np.expand_dims(along < 0, [i for i in range(len(horizontal)) if i != axis])
             lower = np.where(lacking | (len(across) > 1), -1, numbers).ravel()
         if (lower < 0).all():
             cause = f"{field.name} is staggered, and its points cannot be matched with the cells"
@@ -191,17 +195,19 @@ class ModelLevels:
         """
         dataset = self.dataset
         mass, staggered = (level_dimension(dataset[n]) or "" for n in (field.name, self._names[0]))
-        own = _positions(dataset, mass)
+        mass_levels = _positions(dataset, mass)
         below = np.arange(len(dataset.dimensions[mass]))
         if mass != staggered and {"ZNU", "ZNW"} <= dataset.variables.keys():
             etas = static(dataset["ZNW"], (staggered,)), static(dataset["ZNU"], (mass,))
             below = _between(etas[0][:, None], 0, etas[1][:, None])
-        elif mass != staggered and own is None and _positions(dataset, staggered) is None:
+        elif mass != staggered and mass_levels is None and _positions(dataset, staggered) is None:
             below = below[: len(dataset.dimensions[staggered]) - 1]
         elif mass != staggered:
             below = _lower_faces(dataset, mass, staggered)
         below = below[np.logical_and.accumulate(below >= 0)]
-        thinned = (own is not None and (np.diff(own) != 1).any()) or (np.diff(below) != 1).any()
+        thinned = (mass_levels is not None and (np.diff(mass_levels) != 1).any()) or (
+            np.diff(below) != 1
+        ).any()
         if not len(below) or thinned:
             cause = f"its levels along {mass} were thinned, or cut otherwise than {staggered}"
             raise InputError(self.path, cause, _CROP_ALIKE)

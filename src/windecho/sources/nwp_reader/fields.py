@@ -35,7 +35,7 @@ def suffix(height: float) -> str:
     return f"_{height:g}m"
 
 
-class Field(NamedTuple):
+class MemberVariable(NamedTuple):
     """One variable of one member, over all the files."""
 
     group: str  # "" for the main wind, the `suffix` of another height, or `covariate_0` and so on
@@ -52,10 +52,14 @@ def _wind_at(files: list[Description], options: Options, height: float) -> list[
         except InputError:  # there is none, or several that could each be it
             continue
         taken = [
-            {role: c for role, c in own.items() if c.height and c.height_has_unit and not c.aloft}
-            for own in choice.taken
+            {
+                role: c
+                for role, c in by_role.items()
+                if c.height and c.height_has_unit and not c.aloft
+            }
+            for by_role in choice.taken
         ]
-        if vectors.has_speed({role for own in taken for role in own}):
+        if vectors.has_speed({role for by_role in taken for role in by_role}):
             return taken
     return None
 
@@ -70,7 +74,9 @@ def other_heights(
     """
     most = MOST_OTHER_HEIGHTS if wanted is None else len(wanted)
     if wanted is None:
-        wind = (c for file in files for c in file.offers if c.quantity in WIND and not c.objection)
+        wind = (
+            c for file in files for c in file.candidates if c.quantity in WIND and not c.objection
+        )
         stated = sorted({*main.heights, *(c.height for c in wind if c.height)})
         by_ratio = sorted(stated[1:], key=lambda height: abs(math.log(height / main.height)))
         wanted = stated[:1] + by_ratio
@@ -85,15 +91,18 @@ def other_heights(
 def covariate(files: list[Description], options: Options, name: str, feed: bool) -> list[Taken]:
     """Each file's variable called `name`. Raises InputError if it cannot be had in a study."""
     choice = choose(files, options | {"covariates": [name]}, feed)
-    return [{role: c for role, c in own.items() if role not in MAIN_ROLES} for own in choice.taken]
+    return [
+        {role: c for role, c in by_role.items() if role not in MAIN_ROLES}
+        for by_role in choice.taken
+    ]
 
 
 class FurtherFields:
     """Loads groups of variables from the files, and derives those of weather.nc from their values.
 
-    `groups` has each file's variables by `Field.group`. With `all_members`, the same variables of
-    the other members are loaded too. The file segments `pieces` call each field `covariate_N`, its
-    key in `fields`, since every format's reader takes any number of such roles.
+    `groups` has each file's variables by `MemberVariable.group`. With `all_members`, the same
+    variables of the other members are loaded too. The file segments `segments` call each field
+    `covariate_N`, its key in `fields`, since every format's reader takes any number of such roles.
     """
 
     def __init__(
@@ -107,58 +116,62 @@ class FurtherFields:
     ) -> None:
         self._options, self._notes, self._feed = options, notes, feed
         self._table = site_table.load(options["sites"])
-        self._keys: dict[Field, str] = {}
+        self._keys: dict[MemberVariable, str] = {}
         self._failures: dict[str, InputError] = {}  # the first, by group
         self.units: dict[str, Conversion] = {}  # the first that states a unit, by covariate
         self.conversions: list[Conversion] = []  # of the main wind, to check its unit
-        self.fields: dict[str, Field] = {}
-        chosen: list[dict[Field, Candidate]] = [{} for _ in files]
+        self.fields: dict[str, MemberVariable] = {}
+        chosen: list[dict[MemberVariable, Candidate]] = [{} for _ in files]
         for group, taken in groups.items():
-            members = ensembles.members_of([f.offers for f in files], taken) if all_members else []
+            members = (
+                ensembles.members_of([f.candidates for f in files], taken) if all_members else []
+            )
             if not any(members):
-                members = [{((), role): c for role, c in own.items()} for own in taken]
-            for own, variables in zip(chosen, members, strict=True):
-                own |= {Field(group, *which): c for which, c in variables.items()}
-        self.pieces = [
-            piece
-            for file, own in zip(files, chosen, strict=True)
-            if own
-            for piece in self._load(file, own)
+                members = [{((), role): c for role, c in by_role.items()} for by_role in taken]
+            for of_file, variables in zip(chosen, members, strict=True):
+                of_file |= {MemberVariable(group, *which): c for which, c in variables.items()}
+        self.segments = [
+            segment
+            for file, of_file in zip(files, chosen, strict=True)
+            if of_file
+            for segment in self._load(file, of_file)
         ]
         for error in self._failures.values():
             notes.add(f"Some of the weather model's further variables were left out: {error}")
 
-    def _key(self, field: Field) -> str:
+    def _key(self, field: MemberVariable) -> str:
         return self._keys.setdefault(field, f"covariate_{len(self._keys)}")
 
-    def _load(self, file: Description, chosen: dict[Field, Candidate]) -> list[Segment]:
+    def _load(self, file: Description, chosen: dict[MemberVariable, Candidate]) -> list[Segment]:
         fields = {self._key(field): field for field in chosen}
         variables = {name: chosen[field] for name, field in fields.items()}
         try:
             with understood(file.path):
-                pieces = file.load(variables, self._notes, self._feed)
+                segments = file.load(variables, self._notes, self._feed)
         except InputError as error:
             self._failures.setdefault(next(iter(chosen)).group, error)
             return []
-        prepared = (self._prepared(piece, fields, variables) for piece in pieces)
-        return [piece for piece in prepared if piece.roles]
+        prepared = (self._prepared(segment, fields, variables) for segment in segments)
+        return [segment for segment in prepared if segment.roles]
 
-    def _prepared(self, piece: Segment, fields: dict[str, Field], variables: Taken) -> Segment:
+    def _prepared(
+        self, segment: Segment, fields: dict[str, MemberVariable], variables: Taken
+    ) -> Segment:
         """The segment in m/s, with its directions as complex numbers, which can be interpolated."""
         conversions, names = {}, {}
-        for name in piece.roles:
+        for name in segment.roles:
             field, variable = fields[name], variables[name]
             try:
-                conversions[name] = self._conversion(piece, field, variable)
+                conversions[name] = self._conversion(segment, field, variable)
             except InputError as error:
                 if not self._feed and field.role not in MAIN_ROLES:
                     raise
                 self._failures.setdefault(field.group, error)
                 continue
-            if variable.along_grid and piece.sites.rotation is not None:
+            if variable.along_grid and segment.sites.rotation is not None:
                 field = field._replace(role=GRID_ROLES.get(field.role, field.role))
             names[self._key(field)], self.fields[self._key(field)] = name, field
-        in_units, sites = converted(piece, conversions, self._options), piece.sites
+        in_units, sites = converted(segment, conversions, self._options), segment.sites
         if self._table and sites.names is not None and np.isnan(sites.lat).any():
             sites = self._table.locate(sites)
 
@@ -168,15 +181,17 @@ class FurtherFields:
             angles = (name for name in wanted if self.fields[name].role == "direction")
             return found | {name: np.exp(1j * np.radians(found[name])) for name in angles}
 
-        return replace(piece, sites=sites, roles=tuple(names), read=read)
+        return replace(segment, sites=sites, roles=tuple(names), read=read)
 
-    def _conversion(self, piece: Segment, field: Field, variable: Candidate) -> Conversion:
-        found = conversion(piece, field.role, variable, self._options)
+    def _conversion(
+        self, segment: Segment, field: MemberVariable, variable: Candidate
+    ) -> Conversion:
+        found = conversion(segment, field.role, variable, self._options)
         if field.role not in MAIN_ROLES and found.unit:
             first = self.units.setdefault(field.group, found)
             if not same_unit(first.unit, found.unit):
                 cause = f"{variable.name} is in {found.unit}, but in {first.unit} in {first.path}"
-                raise InputError(piece.path, cause, "Give it one unit")
+                raise InputError(segment.path, cause, "Give it one unit")
         if not field.group and len(self.conversions) < 1000:
             self.conversions.append(found)
         else:
@@ -187,15 +202,15 @@ class FurtherFields:
         """Each piece interpolated to the sites that it covers, with the indices of those sites."""
         # `placing` works out a grid's angle only for pieces with the role `along_x`.
         marked = [
-            replace(piece, roles=(*piece.roles, "along_x"))
-            if any(self.fields[name].role == "along_x" for name in piece.roles)
-            else piece
-            for piece in self.pieces
+            replace(segment, roles=(*segment.roles, "along_x"))
+            if any(self.fields[name].role == "along_x" for name in segment.roles)
+            else segment
+            for segment in self.segments
         ]
         placed, self._rotation = placing.onto(marked, sites, names, reach)
         return [
-            (_in_batches(replace(at_sites, roles=piece.roles)), columns)
-            for piece, (at_sites, columns) in zip(self.pieces, placed, strict=True)
+            (_in_batches(replace(at_sites, roles=segment.roles)), columns)
+            for segment, (at_sites, columns) in zip(self.segments, placed, strict=True)
             if len(columns)
         ]
 
@@ -215,8 +230,8 @@ class FurtherFields:
             group, member, role = self.fields[name]
             members[group, member][role] = values
         stacks: dict[str, list[Array]] = defaultdict(list)
-        for (group, _), own in members.items():
-            for role, values in vectors.complete(own, self._rotation).items():
+        for (group, _), of_member in members.items():
+            for role, values in vectors.complete(of_member, self._rotation).items():
                 stacks[role + group if role in WIND else group].append(values)
         found = {name: _mean(stack) for name, stack in stacks.items()}
         if "speed" in found:
@@ -237,15 +252,15 @@ def _mean(arrays: list[Array], fewer: int = 0) -> Array:
     return np.where(count > 0, mean, np.nan).astype(np.float32)
 
 
-def _in_batches(piece: Segment) -> Segment:
+def _in_batches(segment: Segment) -> Segment:
     """A placed piece that reads few enough fields at once for a large grid, and gives degrees."""
 
     def read(wanted: list[str], rows: slice) -> dict[str, Array]:
-        size = max(2, placing.VALUES_AT_ONCE // (len(piece.sites.lon) * (rows.stop - rows.start)))
+        size = max(2, placing.VALUES_AT_ONCE // (len(segment.sites.lon) * (rows.stop - rows.start)))
         found: dict[str, Array] = {}
         for first in range(0, len(wanted), size):
-            found |= piece.read(wanted[first : first + size], rows)
+            found |= segment.read(wanted[first : first + size], rows)
         angles = (name for name in wanted if np.iscomplexobj(found[name]))
         return found | {name: np.degrees(np.angle(found[name])) % 360 for name in angles}
 
-    return replace(piece, read=read)
+    return replace(segment, read=read)

@@ -72,8 +72,12 @@ class NwpFiles:
                     if files and files[-1].names == file.names:
                         file.names = files[-1].names  # tens of thousands of files share one copy
                     load = partial(self._load, file.path, file.load)
-                    offers = [own for offer in file.offers for own in offer.members or [offer]]
-                    files.append(replace(file, offers=offers, load=load, unfinished=False))
+                    candidates = [
+                        member
+                        for candidate in file.candidates
+                        for member in candidate.members or [candidate]
+                    ]
+                    files.append(replace(file, candidates=candidates, load=load, unfinished=False))
         return files
 
     def _load(

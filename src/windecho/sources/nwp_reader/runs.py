@@ -11,12 +11,12 @@ import xarray as xr
 from windecho.core.arrays import Array
 from windecho.core.disk.model_file import nest
 from windecho.core.errors import InputError, Notes, listing
-from windecho.core.weather_models import part
+from windecho.core.weather_models import prefix_of
 from windecho.sources.assembly import placing
 from windecho.sources.common import site_table, vectors
 from windecho.sources.common.description import Description
 from windecho.sources.common.options import Options, complete
-from windecho.sources.common.overlaps import SAME_WIND, Part
+from windecho.sources.common.overlaps import SAME_WIND, Placement
 from windecho.sources.common.segment import Segment, Sites, stretches
 from windecho.sources.common.variables import USUAL_HUB_HEIGHT
 from windecho.sources.formats.wrf_cycles import LONGEST_RUN, restarted_simulations
@@ -52,41 +52,43 @@ def _rounded_seconds(stamps: Array) -> Array:
     return (np.asarray(stamps, "M8[s]").astype(np.int64) + 30) // 60 * 60
 
 
-def _runs_differ(piece: Segment) -> bool:
+def _runs_differ(segment: Segment) -> bool:
     """Whether a file has other values for a valid time that it repeats within a run."""
-    keys = pd.DataFrame({"time": piece.times, "run": piece.runs})
+    keys = pd.DataFrame({"time": segment.times, "run": segment.runs})
     for row in np.flatnonzero(keys.duplicated())[[-1]] if keys.duplicated().any() else ():
-        same = np.flatnonzero(piece.times == piece.times[row])
-        first = same[0] if piece.runs is None else same[piece.runs[same] == piece.runs[row]][0]
-        one, other = (piece.read(list(piece.roles), slice(i, i + 1)) for i in (first, row))
+        same = np.flatnonzero(segment.times == segment.times[row])
+        first = (
+            same[0] if segment.runs is None else same[segment.runs[same] == segment.runs[row]][0]
+        )
+        one, other = (segment.read(list(segment.roles), slice(i, i + 1)) for i in (first, row))
         return any((np.abs(one[role] - other[role]) > SAME_WIND).any() for role in one)
     return False
 
 
-def _init_times(piece: Segment, restarted: set[np.datetime64]) -> Array | None:
+def _init_times(segment: Segment, restarted: set[np.datetime64]) -> Array | None:
     """When the run of each row began, in seconds since 1970; None if the file does not say."""
-    runs: Any = piece.runs
-    if runs is None and piece.run_starts:
-        simulation, cycle = piece.run_starts
+    runs: Any = segment.runs
+    if runs is None and segment.run_starts:
+        simulation, cycle = segment.run_starts
         runs = simulation if simulation in restarted else cycle
-    if runs is None and len(own := stretches(piece.times)) > 1 and _runs_differ(piece):
-        runs = np.concatenate([np.repeat(piece.times[s.start], s.stop - s.start) for s in own])
-    return None if runs is None else np.broadcast_to(_rounded_seconds(runs), piece.times.shape)
+    if runs is None and len(rising := stretches(segment.times)) > 1 and _runs_differ(segment):
+        runs = np.concatenate([np.repeat(segment.times[s.start], s.stop - s.start) for s in rising])
+    return None if runs is None else np.broadcast_to(_rounded_seconds(runs), segment.times.shape)
 
 
-class _Parts:
+class _Placements:
     """File segments, with the place of each of their rows among the cells (run, step)."""
 
-    def __init__(self, parts: list[Part]) -> None:
-        self.parts = parts
-        self.roles = {role for own in parts for role in own.piece.roles}
-        self._spans = np.array([[p.rows.min(), p.rows.max()] for p in parts]).reshape(-1, 2)
+    def __init__(self, placements: list[Placement]) -> None:
+        self.placements = placements
+        self.roles = {role for placement in placements for role in placement.segment.roles}
+        self._spans = np.array([[p.rows.min(), p.rows.max()] for p in placements]).reshape(-1, 2)
 
-    def within(self, cells: range) -> Iterator[Part]:
-        """The parts that have rows in these cells, cut to those rows."""
+    def within(self, cells: range) -> Iterator[Placement]:
+        """The placements that have rows in these cells, cut to those rows."""
         touching = (self._spans[:, 0] < cells.stop) & (self._spans[:, 1] >= cells.start)
-        cut = (self.parts[index].within(cells) for index in np.flatnonzero(touching))
-        return (own for own in cut if len(own.rows))
+        cut = (self.placements[index].within(cells) for index in np.flatnonzero(touching))
+        return (placement for placement in cut if len(placement.rows))
 
 
 class RunReader:
@@ -128,19 +130,19 @@ class RunReader:
         self.height = self._intake.choice.height
         self._places = Sites(self.sites["lon"].astype(float), self.sites["lat"].astype(float))
         self._names = self.sites["site"].astype(str).astype(object)
-        placed = self._place(self._intake.pieces)
-        held = {role for piece, _ in placed for role in piece.roles}
+        placed = self._place(self._intake.segments)
+        held = {role for segment, _ in placed for role in segment.roles}
         if not vectors.has_speed(held):
             cause = f"there is only {listing(sorted(held))} wind, and no speed can be had"
             raise InputError(placed[0][0].path, cause, "Add the rest to weather_model.files")
         self.roles = WIND[: 3 if vectors.has_vector(held) else 1]
-        pieces = [piece for piece, _ in placed]
-        self._check_repeats(pieces)
-        restarted = restarted_simulations(pieces, options.get("warm_cycles"))
+        segments = [segment for segment, _ in placed]
+        self._check_repeats(segments)
+        restarted = restarted_simulations(segments, options.get("warm_cycles"))
         self.warm_cycles = any(
-            piece.run_starts[0] < piece.run_starts[1] and piece.run_starts[0] not in restarted
-            for piece in pieces
-            if piece.run_starts
+            segment.run_starts[0] < segment.run_starts[1] and segment.run_starts[0] not in restarted
+            for segment in segments
+            if segment.run_starts
         )
         heights, groups = self._choose_further(files, reading, options.get("other_heights"))
         self._further = FurtherFields(
@@ -148,12 +150,14 @@ class RunReader:
         )
         further = self._further.place(self._places, self._names, NEAREST_POINT)
         fields = self._further.fields
-        of_members = [(p, own) for p, own in further if any(not fields[r].group for r in p.roles)]
+        of_members = [
+            (p, rows_used) for p, rows_used in further if any(not fields[r].group for r in p.roles)
+        ]
         self._set_axes(of_members or placed, restarted)
         self._main_parts = self._arrange([] if of_members else placed, restarted)
         self._further_parts = self._arrange(further, restarted)
         self._list_variables(heights, reading["covariates"])
-        self.reanalysis = listing(sorted({piece.reanalysis for piece in pieces} - {""}))
+        self.reanalysis = listing(sorted({segment.reanalysis for segment in segments} - {""}))
         self._note_hindsight(restarted)
         if (
             not self.has_runs
@@ -164,16 +168,16 @@ class RunReader:
                 f"No start of a run was found, though {quoted}. Give a forecast_reference_time, or "
                 "for a table weather_model.table.name_pattern."
             )
-        self._note_unused({piece.path for piece in self._further.pieces})
+        self._note_unused({segment.path for segment in self._further.segments})
 
-    def _check_repeats(self, pieces: list[Segment]) -> None:
+    def _check_repeats(self, segments: list[Segment]) -> None:
         """Warns of a file whose runs only their order tells apart, and refuses a mixed one."""
-        for piece in filter(_runs_differ, pieces):
-            if piece.runs is not None or piece.run_starts or len(stretches(piece.times)) == 1:
+        for segment in filter(_runs_differ, segments):
+            if segment.runs is not None or segment.run_starts or len(stretches(segment.times)) == 1:
                 cause = "it has other values for the same valid time, as of several runs or cycles"
-                raise InputError(piece.path, cause, "Give each run a file of its own")
+                raise InputError(segment.path, cause, "Give each run a file of its own")
             self.notes.add(
-                f"Time goes back in {piece.path}, so it holds several runs. It does not say when "
+                f"Time goes back in {segment.path}, so it holds several runs. It does not say when "
                 "they began, and each was taken to begin at its first time. If they began "
                 "earlier, add that to weather_model.delay_hours."
             )
@@ -191,7 +195,7 @@ class RunReader:
         """Chooses the main wind. Raises only if no file is readable."""
         files = ensembles.first_member(files) if self._ensemble else files
         intake = _MainWind(files, reading, self.notes, self._feed) if files else None
-        if intake is None or (self._files.unreadable and not intake.pieces):
+        if intake is None or (self._files.unreadable and not intake.segments):
             none = InputError("weather_model.files", "there are none", "Give some")
             raise next(iter(self._files.unreadable.values()), none)
         self._files.note_unreadable()
@@ -258,42 +262,46 @@ class RunReader:
                 "SIMULATION_START_DATE to its START_DATE."
             )
 
-    def _place(self, pieces: list[Segment]) -> list[tuple[Segment, Array]]:
+    def _place(self, segments: list[Segment]) -> list[tuple[Segment, Array]]:
         """Each piece interpolated to the sites that it covers, with the indices of those sites."""
         names = self._names
-        placed, self._rotation = placing.onto(pieces, self._places, names, NEAREST_POINT)
+        placed, self._rotation = placing.onto(segments, self._places, names, NEAREST_POINT)
         served = np.zeros(len(names), bool)
         for _, columns in placed:
             served[columns] = True
         if not served.any():
-            own = pieces[0].sites
+            grid = segments[0].sites
             raise InputError(
-                pieces[0].path,
+                segments[0].path,
                 f"every site lies outside the weather model, which spans longitudes "
-                f"{own.lon.min():g} to {own.lon.max():g} and latitudes {own.lat.min():g} to "
-                f"{own.lat.max():g}, and has none of their names",
+                f"{grid.lon.min():g} to {grid.lon.max():g} and latitudes {grid.lat.min():g} to "
+                f"{grid.lat.max():g}, and has none of their names",
                 "Give weather_model.files that cover the sites",
             )
         if not served.all():
             outside = listing(names[~served], 20)
             self.notes.add(f"These sites lie outside the weather model, and do without: {outside}.")
-        return [(piece, columns) for piece, columns in placed if len(columns)]
+        return [(segment, columns) for segment, columns in placed if len(columns)]
 
     def _set_axes(self, placed: list[tuple[Segment, Array]], restarted: set[np.datetime64]) -> None:
         """Sets the axes `run` and `step`, from the files of the main wind."""
-        times = [_rounded_seconds(piece.times) for piece, _ in placed]
-        stated = [_init_times(piece, restarted) for piece, _ in placed]
+        times = [_rounded_seconds(segment.times) for segment, _ in placed]
+        stated = [_init_times(segment, restarted) for segment, _ in placed]
         starts = [start for start in stated if start is not None]
         if starts and len(starts) < len(stated):
-            path = next(p.path for (p, _), own in zip(placed, stated, strict=True) if own is None)
+            path = next(
+                p.path
+                for (p, _), run_starts in zip(placed, stated, strict=True)
+                if run_starts is None
+            )
             cause = "it has no run times, and others of weather_model.files have"
             raise InputError(path, cause, "Give files of one kind")
         longest = max((int((t - s).max()) for t, s in zip(times, starts, strict=False)), default=0)
         lone = bool(starts) and len(np.unique(np.concatenate(starts))) == 1
         self.has_runs = longest > 0 and not (lone and np.timedelta64(longest, "s") > LONGEST_RUN)
         if not self.has_runs:
-            first = min(own.min() for own in times)
-            starts = [np.full(len(own), first) for own in times]
+            first = min(valid.min() for valid in times)
+            starts = [np.full(len(valid), first) for valid in times]
         steps = [time - start for time, start in zip(times, starts, strict=True)]
         runs, self.step = np.unique(np.concatenate(starts)), np.unique(np.concatenate(steps))
         self.run, self.step = runs.astype("M8[s]"), self.step[self.step >= 0]
@@ -303,38 +311,42 @@ class RunReader:
 
     def _arrange(
         self, placed: list[tuple[Segment, Array]], restarted: set[np.datetime64]
-    ) -> _Parts:
+    ) -> _Placements:
         """Finds the place on the axes of each row of each file. Rows with none are left out."""
-        parts, runs = [], self.run.astype(np.int64)
-        for piece, columns in placed:
-            times = _rounded_seconds(piece.times)
-            start = _init_times(piece, restarted) if self.has_runs else np.full(len(times), runs[0])
+        placements, runs = [], self.run.astype(np.int64)
+        for segment, columns in placed:
+            times = _rounded_seconds(segment.times)
+            start = (
+                _init_times(segment, restarted) if self.has_runs else np.full(len(times), runs[0])
+            )
             if start is None:  # it does not say when its values were known
                 continue
             run = np.minimum(np.searchsorted(runs, start), len(runs) - 1)
             step = np.minimum(np.searchsorted(self.step, times - start), len(self.step) - 1)
             rows = np.flatnonzero((runs[run] == start) & (self.step[step] == times - start))
             if len(rows):
-                parts.append(Part(piece, rows, (run * len(self.step) + step)[rows], columns))
-        return _Parts(parts)
+                placements.append(
+                    Placement(segment, rows, (run * len(self.step) + step)[rows], columns)
+                )
+        return _Placements(placements)
 
     @property
     def field_count(self) -> int:
         """How many arrays `read` holds in memory at once: one for each variable of each member."""
         return len(self._main_parts.roles) + len(self._further_parts.roles)
 
-    def _values(self, parts: _Parts, cells: range) -> dict[str, Array]:
-        """The values (cell, site) of each role that the parts have."""
+    def _values(self, placements: _Placements, cells: range) -> dict[str, Array]:
+        """The values (cell, site) of each role that the placements have."""
         shape = (len(cells), len(self._names))
-        raw = {role: np.full(shape, np.nan, np.float32) for role in sorted(parts.roles)}
-        for own in parts.within(cells):
+        raw = {role: np.full(shape, np.nan, np.float32) for role in sorted(placements.roles)}
+        for placement in placements.within(cells):
             found: dict[str, Array] = {}
-            with nwp_errors(self.name), self._files.passing_over(own.piece.path):
-                found = own.read(parts.roles)
+            with nwp_errors(self.name), self._files.passing_over(placement.segment.path):
+                found = placement.read(placements.roles)
             for role, values in found.items():
                 # The later file wins, as it does in a live feed.
-                assert own.columns is not None
-                where = np.ix_(own.rows - cells.start, own.columns)
+                assert placement.columns is not None
+                where = np.ix_(placement.rows - cells.start, placement.columns)
                 raw[role][where] = np.where(np.isfinite(values), values, raw[role][where])
         return raw
 
@@ -409,7 +421,10 @@ def combine(models: list[xr.Dataset]) -> xr.Dataset:
     first, *rest = models
     places = ["lon", "lat", "site"]
     others = nest(
-        {part(i): own.drop_vars(places, errors="ignore") for i, own in enumerate(rest, 1)}
+        {
+            prefix_of(i): single.drop_vars(places, errors="ignore")
+            for i, single in enumerate(rest, 1)
+        }
     )
-    notes = "\n".join(filter(None, (own.attrs["notes"] for own in models)))
+    notes = "\n".join(filter(None, (single.attrs["notes"] for single in models)))
     return first.assign(others.variables).assign_attrs(others.attrs, notes=notes)

@@ -5,7 +5,7 @@ import numpy as np
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes
 from windecho.sources.common import units
-from windecho.sources.common.overlaps import Part
+from windecho.sources.common.overlaps import Placement
 from windecho.sources.common.site_table import SiteTable
 from windecho.sources.selection.conversion import Conversion
 from windecho.sources.selection.quality import BEYOND_DOUBT
@@ -15,14 +15,16 @@ HIGHEST_SHARE = 1.1
 __all__ = ["BEYOND_DOUBT", "check", "contradicted", "given", "in_files", "looks_like_shares"]
 
 
-def given(setting: float | str, table: SiteTable | None, names: Array, own: Conversion) -> Array:
+def given(
+    setting: float | str, table: SiteTable | None, names: Array, conversion: Conversion
+) -> Array:
     """Return the capacity of each site in `names`, in the unit that its power is stored in.
 
     `setting` is `input.capacity`. If that is "auto", the capacity comes from `table`, which is
     `input.sites`, and is NaN where that has none. A capacity without a unit is in the unit of the
-    power in the files, whose conversion is `own`.
+    power in the files, whose conversion is `conversion`.
     """
-    power_unit = units.power_factor(own.source_unit) or (1.0, "kW")
+    power_unit = units.power_factor(conversion.source_unit) or (1.0, "kW")
     if setting != "auto":
         return np.full(len(names), float(setting) * power_unit[0])
     if table is None or table.capacity is None:
@@ -32,17 +34,17 @@ def given(setting: float | str, table: SiteTable | None, names: Array, own: Conv
     return factor * np.array([np.nan if row is None else table.capacity[row] for row in rows])
 
 
-def in_files(parts: list[Part], count: int, own: Conversion) -> Array:
+def in_files(placements: list[Placement], count: int, conversion: Conversion) -> Array:
     """The capacity in kW of each of `count` sites, as the files of the power give it; else NaN.
 
-    A capacity without a unit is in that of the power, whose conversion is `own`.
+    A capacity without a unit is in that of the power, whose conversion is `conversion`.
     """
     found = np.full(count, np.nan)
-    for part in parts:
-        if part.piece.capacity:
-            values, unit = part.piece.capacity
-            factor, kind = units.power_factor(unit or own.source_unit or "kW") or (1, "")
-            where = slice(None) if part.columns is None else part.columns
+    for placed in placements:
+        if placed.segment.capacity:
+            values, unit = placed.segment.capacity
+            factor, kind = units.power_factor(unit or conversion.source_unit or "kW") or (1, "")
+            where = slice(None) if placed.columns is None else placed.columns
             if kind.startswith("kW") and len(values) == len(found[where]):
                 found[where] = np.fmax(found[where], np.where(values > 0, factor * values, np.nan))
     return found
@@ -67,11 +69,11 @@ def check(sample: Array, capacity: Array, unit: str, source: str, notes: Notes) 
     is far below.
     """
     shares = (sample / capacity)[np.isfinite(sample / capacity)]
-    mend = "Give input.capacity in the power's own unit, and state that unit in input.units"
+    remedy = "Give input.capacity in the power's own unit, and state that unit in input.units"
     above = shares[shares > 1.25]
     if len(above) > 0.05 * len(shares) and len(np.unique(above)) > 3 * len(capacity):
         what = "1, though its unit says that it is a share" if unit == units.SHARE else "capacity"
         cause = f"{len(above) / len(shares):.0%} of the power is far above {what}"
-        raise InputError(source, cause, mend)
+        raise InputError(source, cause, remedy)
     if len(shares) > 100 and 0 < shares.max() < 0.02:
-        notes.add(f"The power never reaches 2% of the capacity. {mend}.")
+        notes.add(f"The power never reaches 2% of the capacity. {remedy}.")

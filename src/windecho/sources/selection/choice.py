@@ -30,10 +30,10 @@ from windecho.sources.selection import ensembles
 Found = tuple[Description, Candidate]
 
 
-def _refusal(file: Description, cause: str, mend: str, fix: Fix | None = None) -> InputError:
+def _refusal(file: Description, cause: str, remedy: str, fix: Fix | None = None) -> InputError:
     """An error that shows a table's header and first row."""
     shown = file.excerpt if isinstance(file, TableDescription) else ()
-    return refusal(file.path, cause, mend, fix, shown)
+    return refusal(file.path, cause, remedy, fix, shown)
 
 
 def _naming(role: str, names: list[str]) -> Fix | None:
@@ -42,18 +42,20 @@ def _naming(role: str, names: list[str]) -> Fix | None:
     return Fix({"variables": {role: names[0]}}, others) if names else None
 
 
-def unusable(file: Description, offer: Candidate, section: str) -> InputError:
+def unusable(file: Description, candidate: Candidate, section: str) -> InputError:
     """The variable is on levels aloft, has the wrong shape, or is a gust or the like."""
-    if offer.aloft:
-        cause = f"{offer.name} is {offer.objection}, and so at no fixed height above ground"
+    if candidate.aloft:
+        cause = f"{candidate.name} is {candidate.objection}, and so at no fixed height above ground"
         return InputError(file.path, cause, "Give wind at a height, such as 10 or 100 m")
-    if offer.fault:
-        mend = "Select what is wanted first, as time by site"
-        return InputError(file.path, f"{offer.name} {offer.fault}", mend)
-    what = "power" if offer.quantity == "power" else "wind"
-    mend = f"Add the {what} itself, or name this under {section}.variables if it is meant"
-    fix = _naming(offer.quantity or "speed", [offer.name])
-    return _refusal(file, f"{offer.name} is not the {what} but {offer.objection}", mend, fix)
+    if candidate.fault:
+        remedy = "Select what is wanted first, as time by site"
+        return InputError(file.path, f"{candidate.name} {candidate.fault}", remedy)
+    what = "power" if candidate.quantity == "power" else "wind"
+    remedy = f"Add the {what} itself, or name this under {section}.variables if it is meant"
+    fix = _naming(candidate.quantity or "speed", [candidate.name])
+    return _refusal(
+        file, f"{candidate.name} is not the {what} but {candidate.objection}", remedy, fix
+    )
 
 
 def absent(files: list[Description], name: str, setting: str) -> InputError:
@@ -68,44 +70,51 @@ def absent(files: list[Description], name: str, setting: str) -> InputError:
 
 def at_other_heights(there: list[Found], height: float, section: str) -> InputError:
     """The files have wind (`there`), but none at the `height` in m that was asked for."""
-    file, offer = min(there, key=lambda pair: abs((pair[1].height or 0) - height))
+    file, candidate = min(there, key=lambda pair: abs((pair[1].height or 0) - height))
     heights = listing(f"{h:g}" for h in sorted({o.height for _, o in there if o.height}))
-    levels = "; for another, WRF files need U, V, PH and PHB" * (offer.name == "U10")
+    levels = "; for another, WRF files need U, V, PH and PHB" * (candidate.name == "U10")
     return _refusal(
         file,
-        f"{offer.name} is at a height of {offer.height:g} m, and {section}.height is {height:g}",
+        f"{candidate.name} is at a height of {candidate.height:g} m, "
+        f"and {section}.height is {height:g}",
         f"Set {section}.height to auto, or to one of {heights}{levels}",
         Fix({"height": "auto"}),
     )
 
 
-def without_unit(file: Description, offer: Candidate, section: str) -> InputError:
+def without_unit(file: Description, candidate: Candidate, section: str) -> InputError:
     """The variable's height has no unit, so it may not be in metres."""
-    cause = f"{offer.name} may be at a height of {offer.height:g} m, but no unit is given"
+    cause = f"{candidate.name} may be at a height of {candidate.height:g} m, but no unit is given"
     return InputError(file.path, cause, f"Set {section}.height to the height in metres")
 
 
 def nothing(files: list[Description], roles: set[str], height: float, section: str) -> InputError:
     """No variable can serve as any of `roles`: name a near miss, or list what the file has."""
-    offers = ((file, o) for file in files for o in file.offers if not is_something_else(o.name))
-    if alike := [(file, offer) for file, offer in offers if offer.quantity in roles]:
+    candidates = (
+        (file, o) for file in files for o in file.candidates if not is_something_else(o.name)
+    )
+    if alike := [
+        (file, candidate) for file, candidate in candidates if candidate.quantity in roles
+    ]:
         return unusable(*min(alike, key=lambda pair: pair[1].rank), section)
     # Of files that are all refused, one that a setting would mend is the likeliest to be data.
     mendable = [file for file in files if advice.PASTE in str(file.problem)]
     file = next((file for file in files if not file.problem), (mendable or files)[0])
     what, named = f"wind at {height:g} m or any other height", "speed, or eastward and northward"
     what, named = ("power", "power") if "power" in roles else (what, named)
-    mend = f"Name it under {section}.variables ({named})"
-    has_power = any(offer.quantity == "power" and not offer.objection for offer in file.offers)
+    remedy = f"Name it under {section}.variables ({named})"
+    has_power = any(
+        candidate.quantity == "power" and not candidate.objection for candidate in file.candidates
+    )
     readings = file.readings() if isinstance(file, TableDescription) else []
     fix = _naming("power" if "power" in roles else "speed", readings)
     if has_power and section == "input":
-        mend += ", or set input.target to power"
+        remedy += ", or set input.target to power"
         fix = Fix({"target": "power"})
     elif file.tabular:
-        mend += "; if each column is a site, list the sites in input.sites"
+        remedy += "; if each column is a site, list the sites in input.sites"
     cause = f"no {what} was found among {listing(file.names, 20)}"
-    return file.problem or _refusal(file, cause, mend, fix)
+    return file.problem or _refusal(file, cause, remedy, fix)
 
 
 SAME_HEIGHT = 0.5  # m; heights this close count as one
@@ -167,14 +176,14 @@ class _Chooser:
         if any(_heights(self.wind)) and "speed" not in self.named:
             # If some wind has a stated height, a vaguely named speed without one may not be wind.
             rivalled = wanted_height(options) in _heights(self.wind)
-            for file, own in zip(files, self.wind, strict=True):
+            for file, by_role in zip(files, self.wind, strict=True):
                 sure = LOOSE if file.stations or not rivalled else COMMON
-                own["speed"] = [c for c in own["speed"] if c.height or c.rank < sure]
+                by_role["speed"] = [c for c in by_role["speed"] if c.height or c.rank < sure]
 
     def _candidates(self, file: Description, role: str) -> list[Candidate]:
         """The file's usable variables for `role`: those the config names, else all that fit."""
         if role in self.named:
-            found = called(file.offers, self.named[role])
+            found = called(file.candidates, self.named[role])
             # One variable may hold several quantities, as wrf-python's uvmet10 does.
             found = [c for c in found if c.quantity == role] or found
             usable = [c for c in found if not c.fault and not (c.aloft and self.auto)]
@@ -186,22 +195,26 @@ class _Chooser:
         rival = {"speed": given, "direction": given and "speed" not in given}
         if role in MAIN_ROLES and rival.get(role, given == {"speed"}):
             return []
-        others = {c.name for name in self.named.values() for c in called(file.offers, name)}
-        usable = [c for c in file.offers if not c.objection and not c.fault]
+        others = {c.name for name in self.named.values() for c in called(file.candidates, name)}
+        usable = [c for c in file.candidates if not c.objection and not c.fault]
         return [c for c in usable if c.quantity == role and c.name not in others]
 
     def _best(self, file: Description, role: str, candidates: list[Candidate]) -> Taken:
         """{role: the most certain of the candidates}, or {} if none. A tie is an InputError."""
-        orders = [(own.rank, own.along_grid, own.blows_to) for own in candidates]
+        orders = [
+            (variable.rank, variable.along_grid, variable.blows_to) for variable in candidates
+        ]
         least = min(orders, default=None)
-        best = [own for own, order in zip(candidates, orders, strict=True) if order == least]
+        best = [
+            variable for variable, order in zip(candidates, orders, strict=True) if order == least
+        ]
         if len(best) > 1:
             what = "the power" if role == "power" else f"the wind's {role}"
             cause = f"{listing(c.name for c in best)} could each be {what}"
             filled = set(file.readings() if isinstance(file, TableDescription) else ())
             names = sorted((c.name for c in best), key=lambda name: name not in filled)
-            mend = f"Name one under {self.section}.variables.{role}"
-            raise _refusal(file, cause, mend, _naming(role, names))
+            remedy = f"Name one under {self.section}.variables.{role}"
+            raise _refusal(file, cause, remedy, _naming(role, names))
         return {role: best[0]} if best else {}
 
     def _height(self, heights: list[float | None]) -> float:
@@ -240,17 +253,17 @@ class _Chooser:
         """Add to `choice` the wind at a second, greater height, for estimating shear."""
         above = [height for height in choice.heights if height > choice.height + SAME_HEIGHT]
         nearest = min(above, key=lambda height: abs(height - USUAL_HUB_HEIGHT), default=None)
-        own = [self._candidates(file, "upper_speed") for file in self.files]
-        stated = next((candidate.height for candidates in own for candidate in candidates), None)
-        height = self.options["upper_height"] or (stated if any(own) else nearest)
+        aloft = [self._candidates(file, "upper_speed") for file in self.files]
+        stated = next((candidate.height for candidates in aloft for candidate in candidates), None)
+        height = self.options["upper_height"] or (stated if any(aloft) else nearest)
         choice.upper_height = height
-        for file, candidates, taken in zip(self.files, own, choice.taken, strict=True):
+        for file, candidates, taken in zip(self.files, aloft, choice.taken, strict=True):
             if candidates:
                 taken["upper_speed"] = min(
                     candidates, key=lambda candidate: _height_gap(candidate, height or 0)
                 )
-            elif height and not any(own) and abs(height - choice.height) > SAME_HEIGHT:
-                there = [c for c in file.offers if _height_gap(c, height) <= SAME_HEIGHT]
+            elif height and not any(aloft) and abs(height - choice.height) > SAME_HEIGHT:
+                there = [c for c in file.candidates if _height_gap(c, height) <= SAME_HEIGHT]
                 for candidate in sorted(there, key=lambda candidate: candidate.rank):
                     if candidate.quantity in ("speed", *COMPONENTS) and not candidate.objection:
                         taken.setdefault(f"upper_{candidate.quantity}", candidate)
@@ -258,7 +271,7 @@ class _Chooser:
     def _covariates(self, choice: Choice) -> None:
         """Add to `choice` each configured covariate, at its height nearest to the wind's."""
         for number, name in enumerate(self.options["covariates"]):
-            found = [called(file.offers, name) for file in self.files]
+            found = [called(file.candidates, name) for file in self.files]
             if not any(found) and not self.feed:
                 raise absent(self.files, name, "input.covariates")
             for file, candidates, taken in zip(self.files, found, choice.taken, strict=True):
@@ -276,7 +289,7 @@ class _Chooser:
         """Refuse a heading in the user's `table` settings that none of the `tables` has."""
         for setting in (*BY_COLUMN, "time_columns") if tables and not self.feed else ():
             for name in self.options["table"][setting] or ():
-                held = (is_heading(name, own) for file in tables for own in file.names)
+                held = (is_heading(name, heading) for file in tables for heading in file.names)
                 if not is_pattern(name) and not any(held):
                     raise absent(tables, name, f"{self.section}.table.{setting}")
 
@@ -292,7 +305,7 @@ class _Chooser:
         if not any(target & taken.keys() for taken in choice.taken):
             pairs = zip(self.files, self.wind, strict=True)
             if there := [
-                (f, c) for f, own in pairs for r in sorted(target) for c in own.get(r, [])
+                (f, c) for f, by_role in pairs for r in sorted(target) for c in by_role.get(r, [])
             ]:
                 raise at_other_heights(there, choice.height, self.section)
             raise nothing(self.files, target, choice.height, self.section)
@@ -305,20 +318,20 @@ class _Chooser:
 
     def choose(self) -> Choice:
         heights = _heights(self.wind)
-        halves = [c.height for own in self.wind for role in COMPONENTS for c in own[role]]
+        halves = [c.height for by_role in self.wind for role in COMPONENTS for c in by_role[role]]
         height = self._height(heights or halves)
         taken = [self._wind_at(index, height) for index in range(len(self.files))]
-        held = {role for own in taken for role in own}
+        held = {role for by_role in taken for role in by_role}
         if self.power and not _gives_speed(held):
             taken = [{} for _ in taken]
         elif "speed" in held and not held >= COMPONENTS:  # one component alone is of no use
-            taken = [_without(own, COMPONENTS) for own in taken]
-        told = (c.height for own in taken for role, c in own.items() if role != "direction")
+            taken = [_without(by_role, COMPONENTS) for by_role in taken]
+        told = (c.height for by_role in taken for role, c in by_role.items() if role != "direction")
         choice = Choice(taken, height, not self.auto or any(told), sorted(filter(None, heights)))
         for index, file in enumerate(self.files):
-            own = list(filter(None, _heights([self.wind[index]])))
-            if own and file.stations and self.auto and not taken[index]:
-                nearest = min(own, key=lambda other: abs(other - height))
+            file_heights = list(filter(None, _heights([self.wind[index]])))
+            if file_heights and file.stations and self.auto and not taken[index]:
+                nearest = min(file_heights, key=lambda other: abs(other - height))
                 choice.elsewhere[index] = self._wind_at(index, nearest)
             if self.power:
                 taken[index] |= self._best(file, "power", self._candidates(file, "power"))
@@ -337,14 +350,18 @@ def choose(files: list[Description], options: Options, feed: bool = False) -> Ch
     target, or if two variables fit a role equally well.
     """
     names = filter(None, (options["variables"].get(role) for role in ("speed", *COMPONENTS)))
-    named = [variable for name in names for file in files for variable in called(file.offers, name)]
-    selected = ensembles.select([file.offers for file in files], named)
-    narrowed = [replace(file, offers=own) for file, own in zip(files, selected, strict=True)]
+    named = [
+        variable for name in names for file in files for variable in called(file.candidates, name)
+    ]
+    selected = ensembles.select([file.candidates for file in files], named)
+    narrowed = [
+        replace(file, candidates=of_file) for file, of_file in zip(files, selected, strict=True)
+    ]
     with advice.under(options["section"]):
         choice = _Chooser(narrowed, options, feed).choose()
-    kept = {id(variable) for own in selected for variable in own}
-    left = [(i, v) for i, file in enumerate(files) for v in file.offers if id(v) not in kept]
-    taken = (variable for own in choice.taken for variable in own.values())
+    kept = {id(variable) for of_file in selected for variable in of_file}
+    left = [(i, v) for i, file in enumerate(files) for v in file.candidates if id(v) not in kept]
+    taken = (variable for by_role in choice.taken for variable in by_role.values())
     choice.notes = ensembles.notes(taken, (variable for _, variable in left))
     choice.other_products = {index for index, _ in left}
     return choice

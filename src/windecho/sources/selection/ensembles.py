@@ -28,9 +28,11 @@ def _without_repeats(group: list[_InFile]) -> list[_InFile]:
         files = {index for index, _, _ in kept}
         times = {time for _, variable, _ in kept for time in variable.forecast_times}
         kept += [
-            (index, variable, own)
-            for index, variable, own in group
-            if own == product and index not in files and times.isdisjoint(variable.forecast_times)
+            (index, variable, its_product)
+            for index, variable, its_product in group
+            if its_product == product
+            and index not in files
+            and times.isdisjoint(variable.forecast_times)
         ]
     return kept
 
@@ -42,7 +44,9 @@ def _best_wind(group: list[_InFile]) -> list[_InFile]:
         product = entry[2]
         options[bool(product.objection), product.series, product.over_time].append(entry)
     whole = [
-        key for key, own in options.items() if has_speed({v.quantity or "" for _, v, _ in own})
+        key
+        for key, entries in options.items()
+        if has_speed({v.quantity or "" for _, v, _ in entries})
     ]
     best, *rest = sorted(whole) or [min(options)]
     kept = _without_repeats(options[best])
@@ -89,7 +93,7 @@ def select(files: list[list[Candidate]], named: Iterable[Candidate] = ()) -> lis
     for group in wind.values():
         kept -= {id(variable) for _, variable, _ in group}
         kept |= {id(variable) for _, variable, _ in _best_wind(group)}
-    return [[v for v in own if v.product is None or id(v) in kept] for own in files]
+    return [[v for v in of_file if v.product is None or id(v) in kept] for of_file in files]
 
 
 def notes(taken: Iterable[Candidate], left: Iterable[Candidate]) -> list[str]:
@@ -120,7 +124,7 @@ def notes(taken: Iterable[Candidate], left: Iterable[Candidate]) -> list[str]:
             if is_wind and product.over_time:
                 note += " Each value is stamped with the end of its period."
             names[note].add(name)
-    return [f"Of {listing(sorted(own))}, {note}" for note, own in names.items()]
+    return [f"Of {listing(sorted(variables))}, {note}" for note, variables in names.items()]
 
 
 def _is_member(variable: Candidate) -> bool:
@@ -130,28 +134,34 @@ def _is_member(variable: Candidate) -> bool:
 def count_members(files: list[Description], names: Iterable[str | None]) -> int:
     """How many members, the control included, have what looks like wind or has one of `names`."""
     wind = [
-        v for file in files for v in file.offers if v.quantity in MAIN_ROLES and not v.objection
+        v for file in files for v in file.candidates if v.quantity in MAIN_ROLES and not v.objection
     ]
-    wind += [v for name in filter(None, names) for f in files for v in called(f.offers, name)]
+    wind += [v for name in filter(None, names) for f in files for v in called(f.candidates, name)]
     return len({v.product.series for v in wind if v.product and _is_member(v)})
 
 
 def wind_of_members(files: list[Description]) -> list[Description]:
     """The files without any wind but that of members: no deterministic run, and no statistic."""
-    kept = ([v for v in f.offers if _is_member(v) or v.quantity not in MAIN_ROLES] for f in files)
+    kept = (
+        [v for v in f.candidates if _is_member(v) or v.quantity not in MAIN_ROLES] for f in files
+    )
     return _narrowed(files, kept)
 
 
 def _narrowed(files: list[Description], kept: Iterable[list[Candidate]]) -> list[Description]:
     """The files with only these candidate variables. One that loses them all is dropped."""
     pairs = zip(files, kept, strict=True)
-    return [replace(file, offers=own) for file, own in pairs if own or not file.offers]
+    return [
+        replace(file, candidates=of_file)
+        for file, of_file in pairs
+        if of_file or not file.candidates
+    ]
 
 
 def first_member(files: list[Description]) -> list[Description]:
     """The files that hold the preferred member, as if they held that alone and did not say so."""
-    selected = select([file.offers for file in files])
-    return _narrowed(files, ([replace(v, product=None) for v in own] for own in selected))
+    selected = select([file.candidates for file in files])
+    return _narrowed(files, ([replace(v, product=None) for v in of_file] for of_file in selected))
 
 
 def members_of(
@@ -166,7 +176,7 @@ def members_of(
         period = variable.product and variable.product.over_time
         return variable.name, variable.height, variable.objection, period
 
-    roles = {identity(variable): role for own in taken for role, variable in own.items()}
+    roles = {identity(variable): role for by_role in taken for role, variable in by_role.items()}
     found = []
     for variables in files:
         copies = [(v.product, v) for v in variables if v.product and _is_member(v)]

@@ -116,8 +116,8 @@ def warn_of_unit(files: list[Description], of_power: bool, section: str, notes: 
 def warn_of_zone(files: list[Description], section: str, notes: Notes) -> None:
     """Quote what speaks of another time zone in `files`, whose stamps state none."""
     if found := _found(files, _zone):
-        mend = f"Set {section}.time_zone" if files[0].tabular else "State it in the time's units"
-        notes.add(f"The times were taken as UTC, though {listing(found.values(), 3)}. {mend}.")
+        remedy = f"Set {section}.time_zone" if files[0].tabular else "State it in the time's units"
+        notes.add(f"The times were taken as UTC, though {listing(found.values(), 3)}. {remedy}.")
 
 
 def of_runs(files: list[Description]) -> str:

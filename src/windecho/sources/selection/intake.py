@@ -33,44 +33,48 @@ class Intake:
         self.conversions: list[Conversion] = []
         loaded = [self._load(*pair) for pair in zip(files, self.choice.taken, strict=True)]
         self._add_stations_at_other_heights(loaded)
-        self.pieces = [piece for pieces in loaded for piece in pieces]
+        self.segments = [segment for segments in loaded for segment in segments]
         self._check_covariates()
         self._look_before_assuming(loaded)
         self._note_what_was_left()
 
     def _load(self, file: Description, chosen: dict[str, Candidate]) -> list[Segment]:
         with understood(file.path):
-            pieces = file.load(chosen, self.notes, self.feed) if chosen else []
+            segments = file.load(chosen, self.notes, self.feed) if chosen else []
         with advice.under(self.options["section"]):
-            return [self._prepared(replace(p, modified=file.modified), chosen) for p in pieces]
+            return [self._prepared(replace(p, modified=file.modified), chosen) for p in segments]
 
-    def _prepared(self, piece: Segment, chosen: dict[str, Candidate]) -> Segment:
-        own = {role: conversion(piece, role, chosen[role], self.options) for role in piece.roles}
-        self.conversions += own.values()
-        sites = piece.sites
+    def _prepared(self, segment: Segment, chosen: dict[str, Candidate]) -> Segment:
+        by_role = {
+            role: conversion(segment, role, chosen[role], self.options) for role in segment.roles
+        }
+        self.conversions += by_role.values()
+        sites = segment.sites
         # A study's own sites give places only to files that have none.
         wanted = isinstance(self.options["sites"], str) or np.isnan(sites.lat).any()
         if self.table and sites.names is not None and wanted:
             sites = self.table.locate(sites)
-        piece = replace(piece, sites=sites, upper_height=self.choice.upper_height)
-        for role, found in own.items():
-            offer = found.offer
-            if offer.remark and not (self.options["units"] and "no unit" in offer.remark):
-                self.notes.add(offer.remark)
-            if offer.objection and role in (*MAIN_ROLES, "power"):
-                self.notes.add(f"{offer.name} is {offer.objection}, but the config names it.")
-            if offer.along_grid and role == "eastward" and sites.rotation is None:
+        segment = replace(segment, sites=sites, upper_height=self.choice.upper_height)
+        for role, found in by_role.items():
+            candidate = found.candidate
+            if candidate.remark and not (self.options["units"] and "no unit" in candidate.remark):
+                self.notes.add(candidate.remark)
+            if candidate.objection and role in (*MAIN_ROLES, "power"):
                 self.notes.add(
-                    f"{offer.name} runs along a grid whose angle is not known, so the speed is "
+                    f"{candidate.name} is {candidate.objection}, but the config names it."
+                )
+            if candidate.along_grid and role == "eastward" and sites.rotation is None:
+                self.notes.add(
+                    f"{candidate.name} runs along a grid whose angle is not known, so the speed is "
                     "right but the vector is not turned to east and north."
                 )
-        return converted(piece, own, self.options)
+        return converted(segment, by_role, self.options)
 
     def _add_stations_at_other_heights(self, loaded: list[list[Segment]]) -> None:
         """Buoys and masts differ in height, and none should be lost for it."""
         if not self.choice.elsewhere:
             return
-        windy = [p.sites for pieces in loaded for p in pieces if set(p.roles) & set(MAIN_ROLES)]
+        windy = [p.sites for segments in loaded for p in segments if set(p.roles) & set(MAIN_ROLES)]
         if any(sites.names is None for sites in windy):
             return
         known = {spelling(name) for sites in windy for name in sites.names}  # type: ignore[union-attr]
@@ -78,11 +82,11 @@ class Intake:
         for index, wind in self.choice.elsewhere.items():
             count, height = len(self.conversions), next(iter(wind.values())).height or 0
             chosen = {r: o for r, o in self.choice.taken[index].items() if "upper" not in r} | wind
-            pieces = self._load(self.files[index], chosen)
-            names = [n for p in pieces if p.sites.names is not None for n in p.sites.names]
+            segments = self._load(self.files[index], chosen)
+            names = [n for p in segments if p.sites.names is not None for n in p.sites.names]
             new = names and not known & set(map(spelling, names))
             if new and all(heights.setdefault(name, height) == height for name in names):
-                loaded[index], self.choice.taken[index] = pieces, chosen
+                loaded[index], self.choice.taken[index] = segments, chosen
             else:
                 del self.conversions[count:]
         if heights:
@@ -98,15 +102,19 @@ class Intake:
             if found.unit and found.role.startswith(("covariate", "power")) and not found.assumed:
                 other = first.setdefault(found.role, found)
                 if key(other.unit).replace("*", "") != key(found.unit).replace("*", ""):
-                    cause = f"{found.offer.name} is in {found.unit}, but in {other.unit} in"
+                    cause = f"{found.candidate.name} is in {found.unit}, but in {other.unit} in"
                     raise InputError(found.path, f"{cause} {other.path}", "Give it one unit")
 
     def _look_before_assuming(self, loaded: list[list[Segment]]) -> None:
         """Use or quote what the files say in free text of a height, a unit or a zone."""
         choice, section = self.choice, self.options["section"]
-        read = [(file, own) for file, own in zip(self.files, loaded, strict=True) if own]
+        read = [
+            (file, segments) for file, segments in zip(self.files, loaded, strict=True) if segments
+        ]
         windy = [
-            f for f, own in zip(self.files, choice.taken, strict=True) if own.keys() & MAIN_ROLES
+            f
+            for f, by_role in zip(self.files, choice.taken, strict=True)
+            if by_role.keys() & MAIN_ROLES
         ]
         if not choice.stated and not self.feed:
             height, note = hints.height(windy, choice.height, section)
@@ -120,7 +128,9 @@ class Intake:
                 [f for f, _ in read if f.path in paths], of_power, section, self.notes
             )
         unzoned = (Segment.zone, ASSUMED_UTC)
-        hints.warn_of_zone([f for f, own in read if own[0].zone in unzoned], section, self.notes)
+        hints.warn_of_zone(
+            [f for f, segments in read if segments[0].zone in unzoned], section, self.notes
+        )
 
     def _note_what_was_left(self) -> None:
         for note in self.choice.notes:

@@ -32,10 +32,10 @@ def zero_frames(wind: list[Array], of_model: bool) -> Array:
     cells; stations can be calm together unless they are many.
     """
     rows = np.flatnonzero(~(np.abs(wind[0][:, 0]) > 0))
-    own = np.array([values[rows] for values in wind])
-    zeros = (own == 0).all(axis=0).sum(axis=1)
+    at_rows = np.array([values[rows] for values in wind])
+    zeros = (at_rows == 0).all(axis=0).sum(axis=1)
     return rows[
-        ~(np.abs(own) > 0).any(axis=(0, 2)) & (zeros >= (1 if of_model else FEWEST_STATIONS))
+        ~(np.abs(at_rows) > 0).any(axis=(0, 2)) & (zeros >= (1 if of_model else FEWEST_STATIONS))
     ]
 
 

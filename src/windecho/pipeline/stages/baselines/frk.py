@@ -17,7 +17,9 @@ from windecho.models.series import write_forecasts, write_weights
 CONVERGED = 1e-4  # EM stops when the deviance per value falls by less
 
 
-def _fit(model: frk.Model, moments: list[Array], iterations: int) -> tuple[frk.Model, list[float]]:
+def _fit(
+    model: frk.FrkModel, moments: list[Array], iterations: int
+) -> tuple[frk.FrkModel, list[float]]:
     """Run EM starting from `model`. Return the fitted model, and each iteration's deviance."""
     deviances = [np.inf]
     for _ in progress(range(iterations), "EM for FRK"):
@@ -28,7 +30,7 @@ def _fit(model: frk.Model, moments: list[Array], iterations: int) -> tuple[frk.M
     return model, deviances[1:]
 
 
-def _forecast(model: frk.Model, coordinates: Array, origins: range, leads: int) -> Array:
+def _forecast(model: frk.FrkModel, coordinates: Array, origins: range, leads: int) -> Array:
     gain = model.gain(leads).astype(np.float32).transpose(0, 2, 1)
     parts = [frk.windows(coordinates, part, model.window) @ gain for part in blocks(origins, 4096)]
     return np.concatenate(parts, axis=1)
@@ -55,7 +57,7 @@ def run(
 
     # Functions that are smoother in time than the wind make the forecasts overshoot, and the
     # more so the wider they are: the search ends at the first radius that does worse.
-    model, fits = frk.Model(resolutions, 0.2 * len(basis) / basis.shape[1], window, 1.0), []
+    model, fits = frk.FrkModel(resolutions, 0.2 * len(basis) / basis.shape[1], window, 1.0), []
     origins = split.validation[:-1]
     for radius in sorted(settings["time_radius"]):
         start = replace(model, time_radius=radius)

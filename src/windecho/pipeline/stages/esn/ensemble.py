@@ -15,7 +15,7 @@ from windecho.core.errors import InputError
 from windecho.core.progress import progress
 from windecho.evaluation.study import label
 from windecho.models.esn import storage
-from windecho.models.esn.network import Network, backtest
+from windecho.models.esn.ensemble import fit_members
 from windecho.models.esn.parameters import Parameters
 from windecho.models.esn.reservoir import DivergedError
 from windecho.models.series import write_forecasts
@@ -31,7 +31,7 @@ def run_members(
     batch: int,
     batches: int,
     members: int,
-    parts: dict[str, Any] | None,
+    additions: dict[str, Any] | None,
     leads: int,
     seed: int,
     keep: bool,
@@ -46,34 +46,29 @@ def run_members(
     and they are kept in any case. `packs` keeps readouts as int8.
     """
     task, chosen = (
-        load_task(series, leads, parts),
+        load_task(series, leads, additions),
         Parameters(**read_json(parameters)["parameters"]),
     )
     sums = np.zeros((leads, len(task.split.origins), task.targets.shape[1]), np.float32)
     numbers, kept = range(batch, members, batches), []
     with open_netcdf(series) as file:
         origins, attributes = file.time.values[cut(task.split.origins)], label(file.attrs)
-        vector = {"vector": bool(parts and parts["vector"] and "vector" in file)}
-        extras = parts and asdict(extras_for(file.attrs, parts | vector))
+        vector = {"vector": bool(additions and additions["vector"] and "vector" in file)}
+        extras = additions and asdict(extras_for(file.attrs, additions | vector))
         packs = packs or "basis" in file
     Path(fewer).mkdir(parents=True, exist_ok=True)
+    saved = members if keep else max(counts, default=0)
+    fitted = fit_members(chosen, task, seed, numbers, sums, saved * refit)
     for done, number in enumerate(progress(numbers, f"{method} members"), 1):
-        keeps = keep or number < max(counts, default=0)
         try:
-            network = Network.draw(chosen, task.feed, seed, number)
-            weights = backtest(network, task, chosen.ridge, sums, refit and keeps)
+            member = next(fitted)
         except DivergedError as error:
-            raise InputError(
-                f"{method}, member {number}", str(error), "Raise ridge or recurrent_density"
-            ) from None
-        if keeps:
-            member = storage.Member(number, network, weights)
+            remedy = "Raise ridge or recurrent_density"
+            raise InputError(f"{method}, member {number}", str(error), remedy) from None
+        if number < saved:
             kept.append(member.packed() if packs else member)
-        for count in counts:
-            if number < count <= number + batches:
-                write_forecasts(
-                    sums, origins, attributes | {"members": done}, f"{fewer}/{count}.nc"
-                )
+        for count in (count for count in counts if number < count <= number + batches):
+            write_forecasts(sums, origins, attributes | {"members": done}, f"{fewer}/{count}.nc")
     write_forecasts(sums, origins, attributes | {"members": len(numbers)}, total)
     stored = storage.to_dataset(kept) if kept else xr.Dataset()
     write_netcdf(stored.assign_attrs(extras=json.dumps(extras)), networks)

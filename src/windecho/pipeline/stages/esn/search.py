@@ -80,14 +80,14 @@ def run_trials(
     batch: int,
     batches: int,
     grid: dict[str, Any],
-    parts: dict[str, Any] | None,
+    additions: dict[str, Any] | None,
     settings: dict[str, int],
     seed: int,
     code: str,
     leads: int = 1,
 ) -> None:
-    task, before = load_task(series, leads, parts), _gather(earlier)
-    search = Search(grid_for(series, grid, parts), settings["budget"], seed, automatic(grid))
+    task, before = load_task(series, leads, additions), _gather(earlier)
+    search = Search(grid_for(series, grid, additions), settings["budget"], seed, automatic(grid))
     ledger = Ledger(Path(trials).parent / "finished", task, settings["members"], seed, code)
     fixed = {"round": round, "recurrent_scale": search.grid["recurrent_scale"][0]}
     rows: list[dict[str, Any]] = []
@@ -117,13 +117,13 @@ def choose(
     parameters: str,
     method: str,
     grid: dict[str, Any],
-    parts: dict[str, Any] | None,
+    additions: dict[str, Any] | None,
     budget: int,
     seed: int,
 ) -> None:
     """Write all trials to the CSV `table`, and the best parameters to the JSON `parameters`."""
     results, notes = _gather(trials), Notes()
-    search = Search(grid_for(series, grid, parts), budget, seed, automatic(grid))
+    search = Search(grid_for(series, grid, additions), budget, seed, automatic(grid))
     search = search.widened(results.to_dict("list"))
     winner = (
         _best(results, list(DESCRIPTIONS))

@@ -13,27 +13,27 @@ from windecho.models.esn.grid import resolve
 from windecho.models.esn.network import Feed, Task
 
 
-def extras_for(attributes: dict[Any, Any], parts: dict[str, Any]) -> Extras:
-    """S-ESN-plus's extra inputs, from a series file's attributes and the switches in `parts`."""
+def extras_for(attributes: dict[Any, Any], additions: dict[str, Any]) -> Extras:
+    """S-ESN-plus's extra inputs, from a series file's attributes and the `additions`."""
     return Extras(
-        **parts, seasons=bool(attributes["seasons"]), leap_days=bool(attributes["leap_days"])
+        **additions, seasons=bool(attributes["seasons"]), leap_days=bool(attributes["leap_days"])
     )
 
 
-def load_task(series: str, leads: int, parts: dict[str, Any] | None) -> Task:
+def load_task(series: str, leads: int, additions: dict[str, Any] | None) -> Task:
     """Read a network's inputs and targets from the file `series`.
 
-    `parts` says which of S-ESN-plus's additions are on. None gives the paper's network.
+    `additions` says which of S-ESN-plus's additions are on. None gives the paper's network.
     """
     with open_netcdf(series) as file:
         targets = file.residual.values
-        if parts is None:
+        if additions is None:
             feed = Feed(fill(targets))
         else:
-            vector = file.vector.values if parts["vector"] and "vector" in file else None
+            vector = file.vector.values if additions["vector"] and "vector" in file else None
             filled = file.filled.values if "filled" in file else targets
             known = file.known.values if "known" in file else None
-            feed = extras_for(file.attrs, parts).feed(file.time.values, filled, vector, known)
+            feed = extras_for(file.attrs, additions).feed(file.time.values, filled, vector, known)
             if "basis" in file:
                 targets = filled @ file.basis.values
         if "is_target" in file and not file.is_target.values.all():
@@ -42,11 +42,14 @@ def load_task(series: str, leads: int, parts: dict[str, Any] | None) -> Task:
 
 
 def grid_for(
-    series: str, settings: dict[str, Any], parts: dict[str, Any] | None
+    series: str, settings: dict[str, Any], additions: dict[str, Any] | None
 ) -> dict[str, list]:
-    """`grid.resolve` for the size of the file `series`. `parts` is as in `load_task`."""
+    """`grid.resolve` for the size of the file `series`. `additions` is as in `load_task`."""
     with open_netcdf(series) as file:
-        count, vector = file.sizes["series"], bool(parts and parts["vector"] and "vector" in file)
+        count, vector = (
+            file.sizes["series"],
+            bool(additions and additions["vector"] and "vector" in file),
+        )
         return resolve(
             settings,
             count,

@@ -32,12 +32,12 @@ def run(
                 under_cap = then.apply(block.trend.speed(outcomes, mean)).mean(axis=0)
                 said = np.where(capped, under_cap, said)
             errors = (said - made[targets]) / block.trend.capacity
-            for hours, own in (
+            for hours, selected in (
                 ("all", True),
                 ("unlimited", ~then.limited),
                 ("limited", then.limited),
             ):
-                seen = errors[np.isfinite(errors) & own].astype(float)
+                seen = errors[np.isfinite(errors) & selected].astype(float)
                 sums[lead, hours] += len(seen), seen.sum(), np.abs(seen).sum(), seen @ seen
     rows = [
         (method, *key, int(count), bias / count, size / count, np.sqrt(squares / count))

@@ -11,7 +11,7 @@ from windecho.core.disk.checksums import Checksum
 from windecho.core.disk.files import atomic
 from windecho.core.disk.model_file import prefix
 from windecho.core.progress import progress
-from windecho.core.weather_models import Section, as_list, part
+from windecho.core.weather_models import Section, as_list, prefix_of
 from windecho.pipeline.manifest import Manifest, reading_settings
 from windecho.sources.nwp_reader import RunReader, combine
 from windecho.sources.wind_file import SITE_CHUNK, open_store
@@ -72,7 +72,7 @@ def run(
         with netCDF4.Dataset(partial, "a") as file:
             file.delncattr("coordinates")
             read = {
-                str(index): _write(file, runs, prefix(part(index)) if index else "")
+                str(index): _write(file, runs, prefix(prefix_of(index)) if index else "")
                 for index, runs in enumerate(models)
             }
             file.setncatts(combine([runs.frame() for runs in models]).attrs)

@@ -42,7 +42,7 @@ def run(
     record = open_record(options, region, made)
     listed = Manifest({}, "")
     if options["files"]:
-        levels = any(part.piece.has_levels for part in record.parts)
+        levels = any(placed.segment.has_levels for placed in record.placements)
         aloft = levels or any("upper" in role for role in record.roles)
         settings = reading_settings({"input": options, "region": region})
         listed = Manifest.of(options["files"], settings, aloft, [options])

@@ -17,7 +17,7 @@ from windecho.evaluation.study import Study
 from windecho.extensions.blend import DOUBT, FOLDS, lead_weights, squared_errors, weigh, within
 from windecho.extensions.intervals.blending import fit_weights, quantiles_of
 from windecho.features.inputs import Inputs
-from windecho.methods.base import Part
+from windecho.methods.base import BlendPart
 from windecho.methods.own.blend import points_of, to_dataset
 from windecho.models.forecast import Block, Forecast
 from windecho.models.quantiles import MOST_SITES
@@ -36,12 +36,12 @@ class _Validation:
     it has any, to those without. A large grid has enough errors to do without one.
     """
 
-    def __init__(self, study: Study, parts: list[Part]) -> None:
+    def __init__(self, study: Study, parts: list[BlendPart]) -> None:
         self._split, self._has_quantiles = study.split, False
         self._share = MOST_ROWS / (len(study.split.validation) * min(len(study.points), 256))
         self.products = np.zeros((study.leads, FOLDS, len(parts), len(parts)))
         self._samples: list[list[tuple[Array, Array, Array]]] = [[] for _ in self.products]
-        bases = (k for k, part in enumerate(parts) if methods.get(part.method).is_base)
+        bases = (k for k, part in enumerate(parts) if methods.saved(part.method).is_base)
         self.base = next(bases, None) if len(study.points) <= MOST_SITES else None
 
     def add(self, block: Block, parts: list[Forecast]) -> None:
@@ -92,18 +92,18 @@ class _Validation:
         return {"share": shares, "quantile_share": np.array(found)}
 
 
-def _unsized(part: Part) -> Part:
+def _unsized(part: BlendPart) -> BlendPart:
     """`part` with only what changes its backtest."""
     return replace(part, megabytes=0, packed=False)
 
 
-def _described(part: Part) -> str:
+def _described(part: BlendPart) -> str:
     counts = {"member": part.members, "component": part.components}
     sizes = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
-    return methods.get(part.method).title + f" ({', '.join(sizes)})" * bool(sizes)
+    return methods.saved(part.method).title + f" ({', '.join(sizes)})" * bool(sizes)
 
 
-def _cost_of_the_limit(parts: list[Part], ratios: Array, step_seconds: int) -> str:
+def _cost_of_the_limit(parts: list[BlendPart], ratios: Array, step_seconds: int) -> str:
     """`ratios` (lead) are the validation MSE of the blend of `parts` over that of all, whole."""
     leads = sorted({0, int(ratios.argmax()), len(ratios) - 1})
     costs = [f"{ratios[k] - 1:+.1%} at {duration((k + 1) * step_seconds)}" for k in leads]
@@ -128,12 +128,15 @@ def run(
 ) -> None:
     """Write the file `shares`, for the best blend of `parts` that fits `room_mb`.
 
-    Each of `parts` is a method's name or the fields of a `Part`. `candidates` name all the methods
-    that the blend would take if there were no limit.
+    Each of `parts` is a method's name or the fields of a `BlendPart`. `candidates` name all the
+    methods that the blend would take if there were no limit.
     """
     study, inputs = Study(wind, trend), Inputs.load(scene, weather)
-    offered = [Part(part) if isinstance(part, str) else Part(**part) for part in parts]
-    tried = [*offered, *(Part(m) for m in candidates if Part(m) not in map(_unsized, offered))]
+    allowed = [BlendPart(part) if isinstance(part, str) else BlendPart(**part) for part in parts]
+    tried = [
+        *allowed,
+        *(BlendPart(m) for m in candidates if BlendPart(m) not in map(_unsized, allowed)),
+    ]
     # One part is loaded at a time: on a large grid each holds most of a gigabyte.
     blocks = list(study.sample_blocks())
     forecasts = [
@@ -145,9 +148,9 @@ def run(
         errors.add(block, of_block)
 
     products, steps = errors.products.sum(axis=1), len(study.split.validation)
-    whole = [k for k, part in enumerate(tried) if _unsized(part) == Part(part.method)]
-    names, sizes = [p.method for p in offered], [p.megabytes for p in offered]
-    is_short = len(tried) > len(offered) or len(whole) < len(tried) or sum(sizes) > room_mb
+    whole = [k for k, part in enumerate(tried) if _unsized(part) == BlendPart(part.method)]
+    names, sizes = [p.method for p in allowed], [p.megabytes for p in allowed]
+    is_short = len(tried) > len(allowed) or len(whole) < len(tried) or sum(sizes) > room_mb
     chosen = within(products, names, sizes, room_mb, steps) if is_short else whole
     weights = errors.weights(chosen)
     needed = np.max(list(weights.values()), axis=(0, 1)) >= LEAST_WEIGHT

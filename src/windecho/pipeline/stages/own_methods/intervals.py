@@ -24,6 +24,6 @@ def run(
     without_nwp = None
     observes = methods.get(method).uses_observations
     if weather and observes:
-        without_nwp = methods.get(method).points(Inputs(inputs.scene), **files, **options)
+        without_nwp = methods.get(method).points(Inputs(inputs.regional), **files, **options)
     spread = Spread.fit(study.sample_blocks(), points, without_nwp, inputs, observes)
     write_netcdf(spread.to_dataset().assign_attrs(study.label), intervals)

@@ -28,7 +28,7 @@ def run(
     refit: bool,
     seed: int,
 ) -> None:
-    study, nwp = Study(wind, trend), Inputs.load(scene, weather).guide
+    study, nwp = Study(wind, trend), Inputs.load(scene, weather).nwp
     assert nwp is not None
     count, members, split = len(study.points), settings["members"], study.split
     sites = spread_evenly(count, count if count <= MOST_SITES else SAMPLED_SITES)

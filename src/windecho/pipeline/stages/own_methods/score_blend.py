@@ -12,7 +12,7 @@ from windecho.evaluation.scorer import combine, score
 from windecho.evaluation.study import Study
 from windecho.features.inputs import Inputs
 from windecho.methods.adaptive import with_spread
-from windecho.methods.base import Part
+from windecho.methods.base import BlendPart
 from windecho.methods.own.blend import mixed, parts_of, points_of
 from windecho.models.forecast import Forecast, Forecaster
 
@@ -37,23 +37,23 @@ def run(
     )
     # Packing changes the model, and not the backtest. A smaller part is forecast beside the whole.
     blended = {name: replace(part, packed=False) for name, part in parts_of(weights).items()}
-    wanted = dict.fromkeys([*map(Part, names[1:]), *blended.values()])
+    wanted = dict.fromkeys([*map(BlendPart, names[1:]), *blended.values()])
     arguments = {
         name: value
         for name, value in (files | options).items()
         if not name.endswith(("__scene", "__weather", "__intervals"))
     }
     points = {part: points_of(part, inputs, arguments) for part in wanted}
-    latest: dict[Part, Forecast] = {}
+    latest: dict[BlendPart, Forecast] = {}
 
-    def made(part: Part) -> Forecaster:
+    def made(part: BlendPart) -> Forecaster:
         return lambda _: latest[part]
 
     blend = mixed(weights.share, lambda name: made(blended[name]), weights.get("quantile_share"))
     forecasters = [with_spread(blend, inputs, files["intervals"])]
     for name in names[1:]:
         intervals = under(name, files).get("intervals")
-        forecasters.append(with_spread(made(Part(name)), inputs, intervals))
+        forecasters.append(with_spread(made(BlendPart(name)), inputs, intervals))
     scored: list[list[xr.Dataset]] = [[] for _ in names]
     for block in study.blocks("scoring the blend and its parts", batch, batches):
         latest.clear()

@@ -11,7 +11,7 @@ from windecho.evaluation.study import Study
 from windecho.extensions.nwp_net.forecasts import NwpForecasts
 from windecho.extensions.nwp_net.model import NwpNet
 from windecho.extensions.site_net.ensemble import FOLDS, Ensemble
-from windecho.extensions.site_net.fitting import Record, with_distributions
+from windecho.extensions.site_net.fitting import TrainingSet, with_distributions
 from windecho.extensions.site_net.forecasts import SiteNet, with_nwp_net
 from windecho.features import sample
 from windecho.features.inputs import Inputs
@@ -59,16 +59,16 @@ def run(
             return features
         return with_nwp_net(features, NwpForecasts.of(nwp_net, inputs, block, origins))
 
-    rows = sample.draw(blocks, inputs.scene, inputs.guide, leads, stop, share, seed, extended)
+    rows = sample.draw(blocks, inputs.regional, inputs.nwp, leads, stop, share, seed, extended)
     # Blocks of time, so that the rows held out for early stopping are not next to those fitted.
     stretches = rows.origins // np.clip(len(split.train) // (4 * FOLDS), 1, 72)
 
-    def trained(before: Ensemble | None, spans: list[range], guided: bool) -> Ensemble | None:
-        chosen = rows.within(*spans) & (rows.guided.any(axis=1) | (not guided))
-        if guided and chosen.sum() < 100:
+    def trained(before: Ensemble | None, spans: list[range], with_nwp: bool) -> Ensemble | None:
+        chosen = rows.within(*spans) & (rows.has_nwp.any(axis=1) | (not with_nwp))
+        if with_nwp and chosen.sum() < 100:
             return None
-        features = rows.features[np.ix_(chosen, guided | (rows.groups != WEATHER))]
-        changes = np.where(rows.guided | (not guided), rows.changes, np.nan)[chosen]
+        features = rows.features[np.ix_(chosen, with_nwp | (rows.groups != WEATHER))]
+        changes = np.where(rows.has_nwp | (not with_nwp), rows.changes, np.nan)[chosen]
         start = before or Ensemble.start(
             features, changes, count if small else 1, members, width, seed
         )
@@ -76,13 +76,13 @@ def run(
         places = rows.sites[chosen] * small
         return start.trained(features, changes, places, stretches[chosen], passes, seed)
 
-    nets, plain, guided = {}, None, None
+    nets, plain, with_nwp = {}, None, None
     for name, spans in periods.items():
-        plain, guided = trained(plain, spans, False), trained(guided, spans, True)
+        plain, with_nwp = trained(plain, spans, False), trained(with_nwp, spans, True)
         assert plain is not None
-        nets[name] = SiteNet(plain, guided)
+        nets[name] = SiteNet(plain, with_nwp)
     if small:
-        record = Record(blocks, inputs, nwp_net, rows, stretches, range(HISTORY, stop - leads))
+        record = TrainingSet(blocks, inputs, nwp_net, rows, stretches, range(HISTORY, stop - leads))
         nets = with_distributions(nets, periods, record, seed)
     fitted = {name: net.to_dataset() for name, net in nets.items()}
     choice = (

@@ -61,7 +61,9 @@ def recall(frame: Frame, sites: Array, farms: str, manifest: Manifest) -> tuple[
     kept = _load(farms, manifest)
     if not manifest.second_height or kept["source"] == NO_SECOND_HEIGHT:
         return None
-    usable = {name: own for name, own in kept["sites"].items() if own["until"] <= _last_time(frame)}
+    usable = {
+        name: entry for name, entry in kept["sites"].items() if entry["until"] <= _last_time(frame)
+    }
     names = [str(name) for name in frame.dataset.site.values[sites]]
     if lacking := [name for name in names if name not in usable]:
         raise InputError(

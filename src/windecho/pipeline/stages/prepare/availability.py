@@ -25,8 +25,8 @@ def read_plan(
     """
     if store.attrs["target"] != "power":
         cause = "it limits measured power, and input.target is wind"
-        mend = "Leave it out; `windecho forecast --availability` limits the farms of a wind model"
-        raise InputError("input.availability", cause, mend)
+        remedy = "Leave it out; `windecho forecast --availability` limits the farms of a wind model"
+        raise InputError("input.availability", cause, remedy)
     sites, given = np.arange(store.sizes["site"]), store.capacity.values
     power, unit = read_sites(store.power, rows, sites), store.attrs.get("capacity_unit", "")
 
@@ -54,10 +54,10 @@ def tell_unplanned(
         power = plan.limits(times, step, sites, capacity).potential(power)
     speed = read_sites(store.wind_speed, rows, sites) if "wind_speed" in store else None
     stopped = (stoppages.stopped_steps(power / capacity, speed, step) > 0) & np.isfinite(power)
-    mend = "The study learns that as it fell, unless it is in input.availability"
+    remedy = "The study learns that as it fell, unless it is in input.availability"
     if len(often := np.flatnonzero(stopped.mean(axis=0) >= FEWEST_STOPPED)):
         which = listing(f"{names[s]} ({stopped[:, s].sum() * step / 3600:,.0f} h)" for s in often)
-        notes.add(f"Stood still in good wind: {which}. {mend}.")
+        notes.add(f"Stood still in good wind: {which}. {remedy}.")
     spans = np.array_split(power, max(len(rows) * step // (CEILING_DAYS * 86400), 1))
     tops = np.array(
         [np.where((s > 0).mean(axis=0) > 0.3, np.fmax.reduce(s), np.nan) for s in spans]
@@ -65,4 +65,4 @@ def tell_unplanned(
     low, high = np.fmin.reduce(tops), np.fmax.reduce(tops)
     if len(moved := np.flatnonzero(high > CEILING_RATIO * low)):
         which = listing(f"{names[s]} ({low[s]:.4g} to {high[s]:.4g})" for s in moved)
-        notes.add(f"The ceiling moves within the record: {which}. {mend}.")
+        notes.add(f"The ceiling moves within the record: {which}. {remedy}.")

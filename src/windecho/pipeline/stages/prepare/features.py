@@ -19,7 +19,7 @@ from windecho.features.nwp_models import as_fitted, each_model, nwp_models
 from windecho.features.nwp_runs import WIDEST_STEP
 from windecho.features.reach import check_reach
 from windecho.features.regional import RESIDUAL, Cells, RegionalFeatures, cell_means
-from windecho.features.sample import Screen
+from windecho.features.sample import InputScreening
 
 SCREENED_SITES, SCREENED_ROWS = 48, 300_000
 
@@ -88,23 +88,21 @@ def _caveats(runs: xr.Dataset, delay_hours: float | None, lacking: float) -> Ite
 
 
 def _check_models(
-    study: Study, guide: CorrectedNwp, delays: list[float | None], notes: Notes
+    study: Study, nwp: CorrectedNwp, delays: list[float | None], notes: Notes
 ) -> None:
     """Notes each weather model's caveats, and refuses one that nothing can be learnt from."""
-    notes.extend(guide.runs.attrs.get("notes", "").splitlines())
+    notes.extend(nwp.runs.attrs.get("notes", "").splitlines())
     if schedule := study.schedule:
         issues = schedule.issues(study.times[study.split.test.start], study.times[-1])
-        axis = study.step_seconds, guide.centre_seconds, study.times[0]
+        axis = study.step_seconds, nwp.centre_seconds, study.times[0]
         # What is delivered beyond the record's end is not scored, and needs no run.
-        origins, _, farthest = schedule.leads_of(issues, *axis, guide.leads)
+        origins, _, farthest = schedule.leads_of(issues, *axis, nwp.leads)
         scored = origins + farthest * np.timedelta64(study.step_seconds, "s") <= study.times[-1]
-        models = [model.reach for model in nwp_models(guide)]
-        check_reach(schedule, issues[scored], models, axis, guide.leads)
-    offsets = guide.offsets[BEFORE + 1 : -BEYOND] + guide.centre_seconds
-    for index, (runs, model) in enumerate(
-        zip(each_model(guide.runs), nwp_models(guide), strict=True)
-    ):
-        name, last = runs.attrs.get("name"), guide.regional[BEFORE + guide.leads]
+        models = [model.reach for model in nwp_models(nwp)]
+        check_reach(schedule, issues[scored], models, axis, nwp.leads)
+    offsets = nwp.offsets[BEFORE + 1 : -BEYOND] + nwp.centre_seconds
+    for index, (runs, model) in enumerate(zip(each_model(nwp.runs), nwp_models(nwp), strict=True)):
+        name, last = runs.attrs.get("name"), nwp.regional[BEFORE + nwp.leads]
         if index:
             reach = model.reach(study.times, offsets)
             last = reach[-1]
@@ -131,12 +129,12 @@ def run(
     """Writes `scene` and the table `gains`. `delay_hours` is a list for several weather models."""
     study, notes, delays = Study(wind, trend), Notes(), as_list(delay_hours)
     whole = _regional_features(study)
-    guide = _fit_mos(study, weather, delays, leads, notes) if weather else None
-    if guide:
-        _check_models(study, guide, delays, notes)
+    nwp = _fit_mos(study, weather, delays, leads, notes) if weather else None
+    if nwp:
+        _check_models(study, nwp, delays, notes)
     sites, stop = spread_evenly(len(study.points), SCREENED_SITES), study.split.validation.stop
     blocks, share = map(study.block, study.split_sites(sites)), SCREENED_ROWS / len(sites) / stop
-    screen = Screen(sample.draw(blocks, whole, guide, leads, stop, share, seed), study.split)
+    screen = InputScreening(sample.draw(blocks, whole, nwp, leads, stop, share, seed), study.split)
     useless = [role for role in whole.covariates if role not in screen.useful(whole.covariates)]
     names = study.other_roles
     if useless:
@@ -144,13 +142,13 @@ def run(
         notes.add(f"Left out, as no help to the forecasts on the validation period: {left_out}.")
     kept = whole.only([role for role in whole.roles if role not in useless])
     dataset = xr.merge(
-        [kept.to_dataset(), *([guide.to_dataset()] if guide else [])], combine_attrs="no_conflicts"
+        [kept.to_dataset(), *([nwp.to_dataset()] if nwp else [])], combine_attrs="no_conflicts"
     )
-    if guide:  # so that a live forecast reads its runs as the study did
-        dataset.attrs["nwp_height"] = guide.runs.attrs.get("height", np.nan)
-        dataset.attrs["warm_cycles"] = guide.runs.attrs.get("warm_cycles", 0)
+    if nwp:  # so that a live forecast reads its runs as the study did
+        dataset.attrs["nwp_height"] = nwp.runs.attrs.get("height", np.nan)
+        dataset.attrs["warm_cycles"] = nwp.runs.attrs.get("warm_cycles", 0)
         origins = study.times[study.split.before_test]
-        dataset.attrs["nwp_models"] = json.dumps(as_fitted(guide, origins))
+        dataset.attrs["nwp_models"] = json.dumps(as_fitted(nwp, origins))
     write_netcdf(dataset.assign_attrs(study.label, notes="\n".join(notes)), scene)
     table = screen.gains(useless)
     write_csv(labelled(table.replace({"input": names}), study.label), gains)

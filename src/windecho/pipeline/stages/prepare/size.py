@@ -6,11 +6,11 @@ from typing import Any
 from windecho.core.disk.files import read_json, read_netcdf, write_json
 from windecho.core.errors import log
 from windecho.evaluation.study import Frame
-from windecho.methods.estimates import Estimates, Limits, Size
+from windecho.methods.estimates import Estimates, MemoryLimit, Size
 from windecho.pipeline.stages.prepare.knots import choose
 
 
-def _checked(frame: Frame, knots: int, limits: Limits) -> Size:
+def _checked(frame: Frame, knots: int, limits: MemoryLimit) -> Size:
     size = Size(
         sites=len(frame.points),
         knots=knots,
@@ -23,7 +23,7 @@ def _checked(frame: Frame, knots: int, limits: Limits) -> Size:
     return size
 
 
-def admit(trend: str, measured: str, limits: Limits) -> None:
+def admit(trend: str, measured: str, limits: MemoryLimit) -> None:
     """Check that the study fits the `limits`, and write its size to `measured`.
 
     It counts the knots itself, without knots.nc, so that a change of the knots does not rerun every
@@ -34,7 +34,7 @@ def admit(trend: str, measured: str, limits: Limits) -> None:
     write_json({"size": asdict(_checked(frame, knots, limits))}, measured)
 
 
-def measure(trend: str, knots: str, measured: str, limits: Limits, basis: str) -> None:
+def measure(trend: str, knots: str, measured: str, limits: MemoryLimit, basis: str) -> None:
     """Write the study's size with the knots of knots.nc, for estimating the jobs' resources."""
     size = _checked(Frame(trend), read_netcdf(knots).sizes["knot"], limits)
     log.info(

@@ -103,8 +103,8 @@ def _check_knots_and_farms(stored: _Stored, folder: str, notes: Notes) -> None:
     largest = 0.0
     for part in blocks(range(len(sites)), 256):
         with netcdf.opened(path) as file:
-            own = netcdf.floats(file["wind_residual"][part.start : part.stop])
-        largest = max(largest, np.nanmax(np.abs(own - stored.residuals(sites[part]))))
+            archived = netcdf.floats(file["wind_residual"][part.start : part.stop])
+        largest = max(largest, np.nanmax(np.abs(archived - stored.residuals(sites[part]))))
     if largest > ROUNDING:
         notes.add(
             f"The residuals in {KNOTS} differ by up to {largest:.2g} from those of the same "

@@ -29,7 +29,7 @@ AT_ONCE, LEVEL_BINS, FEWEST_IN_BIN = 50, 14, 30
 
 
 @dataclass(frozen=True)
-class Backtest:
+class ShownForecasts:
     """One method's forecasts of the test period at some `leads`, indexed by valid time.
 
     Under a schedule the leads are joined into one series: the newest forecast for each time.
@@ -62,7 +62,7 @@ class Backtest:
         return out, forecast.spread is not None
 
 
-def _farms(test: Backtest, farms: Any, ends: Array) -> Iterator[tuple[Place, Array, Array]]:
+def _farms(test: ShownForecasts, farms: Any, ends: Array) -> Iterator[tuple[Place, Array, Array]]:
     """Yield each farm, its observed power (time) and its forecasts (lead, line, time), in kW."""
     study, probabilities = test.study, np.union1d(OUTCOMES, ends)
     rows = cut(study.split.test)
@@ -88,7 +88,7 @@ def _farms(test: Backtest, farms: Any, ends: Array) -> Iterator[tuple[Place, Arr
             yield place, observed[:, index], lines[..., index]
 
 
-def _total(path: str, test: Backtest, ends: Array) -> tuple[Place, Array, Array]:
+def _total(path: str, test: ShownForecasts, ends: Array) -> tuple[Place, Array, Array]:
     """The same as `_farms` yields, for the total of all farms in the file `path`."""
     total, sites = read_netcdf(path), len(test.study.points)
     if test.study.schedule:
@@ -184,8 +184,8 @@ def run(
             pd.Series(study.split.deliveries.due.sum(axis=1)).rename(lambda i: i + 1)
         )
         labels = [span_ahead(usual, study.step_seconds / 3600)]
-    test = Backtest(study, methods.load(method, **files, **options), shown)
-    persistence = Backtest(study, methods.load(methods.REFERENCE, **reference), shown)
+    test = ShownForecasts(study, methods.load(method, **files, **options), shown)
+    persistence = ShownForecasts(study, methods.load(methods.REFERENCE, **reference), shown)
 
     sites, entries, parts = spread_sites(study.points, count), [], []
     for part in blocks(range(len(sites)), AT_ONCE):

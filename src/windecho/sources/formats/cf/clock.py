@@ -59,11 +59,11 @@ class Clock:
 
     def _per_row(self, dataset: Any, name: str, flat: Array) -> Array:
         """The flattened values of the coordinate `name`, broadcast to (row,)."""
-        own = axes(dataset[name])
+        along_axes = axes(dataset[name])
         sizes = {d: len(dataset.dimensions[d]) for d in self.dimensions}
-        array = flat.reshape([sizes[d] for d in own])
-        array = array.transpose([own.index(d) for d in sizes if d in own])
-        shape = [size if d in own else 1 for d, size in sizes.items()]
+        array = flat.reshape([sizes[d] for d in along_axes])
+        array = array.transpose([along_axes.index(d) for d in sizes if d in along_axes])
+        shape = [size if d in along_axes else 1 for d, size in sizes.items()]
         return np.broadcast_to(array.reshape(shape), list(sizes.values())).ravel()
 
     def _stamps(self, dataset: Any, name: str, path: str) -> tuple[Array, bool]:
@@ -159,9 +159,9 @@ def _zone(
     if _has_offset(variables[0]):
         return None
     keys = ("time_zone", "timezone")
-    texts = [attribute(own, key) for own in variables for key in (*keys, "long_name")]
+    texts = [attribute(holder, key) for holder in variables for key in (*keys, "long_name")]
     texts += [attribute(dataset, key) for key in keys]
-    texts += [attribute(own, "units") for own in variables]
+    texts += [attribute(holder, "units") for holder in variables]
     stated = next(filter(None, map(zones.mentioned, texts)), "")
     informal = stations and not attribute(dataset, "Conventions")
     if not stated and not (informal and options["time_zone"]):

@@ -205,9 +205,9 @@ def by_label(dataset: Any, name: str) -> list[Candidate]:
         found, digits = [], "".join(re.findall(r"\d+", name)[:1])
         for index, label in enumerate(labels):
             unit = "degree" if interpret(label).quantity == "direction" else _unit(variable)
-            own = interpret(label + digits, _description(variable), unit=unit)
+            labelled = interpret(label + digits, _description(variable), unit=unit)
             handle = Field(name, (), (), ((axis, index),) * (axis in variable.dimensions))
-            found.append(replace(own, name=name, aliases=(label,), handle=handle))
+            found.append(replace(labelled, name=name, aliases=(label,), handle=handle))
         return found
     return []
 
@@ -231,13 +231,13 @@ def meaning_of(variable: Any, name: str) -> Candidate:
     return replace(candidate, aliases=tuple(filter(None, aliases)))
 
 
-def with_product(offer: Candidate, dataset: Any) -> Candidate:
-    """`offer` with the ensemble member or statistic that its file states, if any.
+def with_product(candidate: Candidate, dataset: Any) -> Candidate:
+    """`candidate` with the ensemble member or statistic that its file states, if any.
 
     A file converted from GRIB keeps the type as an attribute. A file of one member has its number
     as a coordinate of one value.
     """
-    product = products.of_mars_type(attribute(dataset[offer.name], "GRIB_dataType"))
+    product = products.of_mars_type(attribute(dataset[candidate.name], "GRIB_dataType"))
     for name in _MEMBER_NAMES if product is None else ():
         axis = dataset.variables.get(name)
         if axis is None or axis.size != 1:
@@ -250,8 +250,8 @@ def with_product(offer: Candidate, dataset: Any) -> Candidate:
         ):
             product = products.of_member(int(number))
     if product is None:
-        return offer
-    return replace(offer, product=product, objection=offer.objection or product.objection)
+        return candidate
+    return replace(candidate, product=product, objection=candidate.objection or product.objection)
 
 
 def _member_numbers(dataset: Any, dimension: str) -> list[int]:
@@ -270,7 +270,7 @@ def _picking(field: Field, dimension: str, index: int) -> Field:
 
 
 def by_level(
-    offer: Candidate, dataset: Any, rows: tuple[str, ...], space: tuple[str, ...]
+    candidate: Candidate, dataset: Any, rows: tuple[str, ...], space: tuple[str, ...]
 ) -> list[Candidate]:
     """One copy of the candidate for each of its heights, with the `Field` that reads it.
 
@@ -278,49 +278,53 @@ def by_level(
     dimension than a height, one copy is returned, with a `fault`. If that is an ensemble's, the
     copy's `members` are the candidates for each member and height.
     """
-    variable = dataset[offer.name]
+    variable = dataset[candidate.name]
     if not {*rows, *space} <= set(variable.dimensions):
-        return [replace(offer, fault=f"does not lie along {listing([*rows, *space])}")]
+        return [replace(candidate, fault=f"does not lie along {listing([*rows, *space])}")]
     further = [d for d in variable.dimensions if d not in (*rows, *space, "expver")]
-    checks, unclear = flags.of_variable(dataset, offer.name)
+    checks, unclear = flags.of_variable(dataset, candidate.name)
     if unclear:
         remark = f"{listing(unclear)} names no flag as a failure, so its flags were not applied."
-        offer = replace(offer, remark=remark)
-    offer = replace(offer, flags=tuple(check.name for check in checks))
-    labelled = dict(offer.handle.picked) if offer.handle else {}
-    field = Field(offer.name, rows, space, tuple((d, labelled.get(d, 0)) for d in further), checks)
+        candidate = replace(candidate, remark=remark)
+    candidate = replace(candidate, flags=tuple(check.name for check in checks))
+    labelled = dict(candidate.handle.picked) if candidate.handle else {}
+    field = Field(
+        candidate.name, rows, space, tuple((d, labelled.get(d, 0)) for d in further), checks
+    )
     long = [d for d in further if len(dataset.dimensions[d]) > 1 and d not in labelled]
-    found = _along(offer, dataset, field, long)
+    found = _along(candidate, dataset, field, long)
     for dimension in long:
         if numbers := _member_numbers(dataset, dimension):
             members = tuple(
                 replace(
-                    own,
-                    product=offer.product or products.of_member(number),
-                    handle=own.handle and _picking(own.handle, dimension, index),
+                    at_level,
+                    product=candidate.product or products.of_member(number),
+                    handle=at_level.handle and _picking(at_level.handle, dimension, index),
                 )
-                for own in _along(offer, dataset, field, [d for d in long if d != dimension])
+                for at_level in _along(
+                    candidate, dataset, field, [d for d in long if d != dimension]
+                )
                 for index, number in enumerate(numbers)
             )
             return [replace(found[0], members=members)]
     return found
 
 
-def _along(offer: Candidate, dataset: Any, field: Field, long: list[str]) -> list[Candidate]:
+def _along(candidate: Candidate, dataset: Any, field: Field, long: list[str]) -> list[Candidate]:
     """As `by_level`, given the dimensions `long` that the variable has besides time and place."""
     if not long:
-        return [replace(_at_single_level(offer, dataset, field), handle=field)]
-    variable = dataset[offer.name]
+        return [replace(_at_single_level(candidate, dataset, field), handle=field)]
+    variable = dataset[candidate.name]
     along = (v for v in dataset.variables.values() if {*v.dimensions} - {*field.rows} == {long[0]})
     axis = next((v for v in along if _level_kind(v, variable)), None)
     kind = "" if axis is None else _level_kind(axis, variable)
     if kind != "height" or len(long) > 1:
         fault = f"also varies along {listing(long)}"
-        objection = f"on {kind}s ({long[0]})" if kind.endswith("level") else offer.objection
-        return [replace(offer, fault=fault, objection=objection, aloft=kind.endswith("level"))]
+        objection = f"on {kind}s ({long[0]})" if kind.endswith("level") else candidate.objection
+        return [replace(candidate, fault=fault, objection=objection, aloft=kind.endswith("level"))]
     return [
         replace(
-            _at_height(replace(offer, height=None), axis, variable, level),
+            _at_height(replace(candidate, height=None), axis, variable, level),
             handle=_picking(field, long[0], index),
         )
         for index, level in enumerate(_levels(axis, field.rows).tolist())

@@ -79,9 +79,9 @@ def _oriented(candidate: Candidate, dataset: Any, of_wrf: bool) -> Candidate:
     return replace(candidate, remark=candidate.remark or remark)
 
 
-def remarks(dataset: Any, offers: list[Candidate]) -> dict[str, str]:
+def remarks(dataset: Any, candidates: list[Candidate]) -> dict[str, str]:
     """The attributes of the file, its wind and its times, and its coordinates of one value."""
-    found, names = netcdf.remarks(dataset), {offer.name for offer in offers}
+    found, names = netcdf.remarks(dataset), {candidate.name for candidate in candidates}
     for name, variable in dataset.variables.items():
         if name in names or key(name) in COMMON_NAMES["time"]:
             found |= netcdf.remarks(variable, name)
@@ -147,11 +147,11 @@ def describe_dataset(
             found.append(replace(candidate, fault="has no time (input.variables.time can name it)"))
 
     def lay_out(
-        source: Any, clock: Clock, places: Places, own: dict[str, Candidate]
+        source: Any, clock: Clock, places: Places, in_group: dict[str, Candidate]
     ) -> list[Segment]:
         along, find = clock.dimensions, Variables(source, path, options)
         ragged = cf_sites.stations(source, find, along[0], places) if len(along) == 1 else []
-        turned = any(candidate.along_grid for candidate in own.values())
+        turned = any(candidate.along_grid for candidate in in_group.values())
         sites, order = (ragged[0][0], None) if ragged else places.read(source, path, turned)
         if turned and projection:
             angles = wrf_header.rotation(projection, sites.lon)
@@ -161,19 +161,21 @@ def describe_dataset(
             path,
             f"{'station' if stations else 'gridded'} {label}",
             sites,
-            roles=tuple(own),
-            read=reader(reopen, own, order),
+            roles=tuple(in_group),
+            read=reader(reopen, in_group, order),
             attributes=netcdf.provenance(source),
-            capacity=_capacity(source, places, order) if "power" in own and not ragged else None,
+            capacity=_capacity(source, places, order)
+            if "power" in in_group and not ragged
+            else None,
             **clock.read(source, path, options, stations and not ragged),
         )
         if segment.runs is None:
-            variable = source[next(iter(own.values())).name]
+            variable = source[next(iter(in_group.values())).name]
             segment.runs = clock.stated_run(source, variable, segment.times)
         if segment.runs is None and netcdf.attribute(source, "SIMULATION_START_DATE"):
             segment.run_starts = wrf_header.run_starts(source, segment.times.min())
         if segment.provisional is None:
-            segment.provisional = next(iter(own.values())).handle.provisional(source)
+            segment.provisional = next(iter(in_group.values())).handle.provisional(source)
         if ragged:
             return cf_sites.split(segment, ragged)
         return wrf_cycles.by_run(segment) if segment.run_starts else [segment]
@@ -183,7 +185,9 @@ def describe_dataset(
         for role, candidate in chosen.items():
             groups.setdefault(frames[candidate.name], {})[role] = candidate
         with reopen() as source:
-            return [s for frame, own in groups.items() for s in lay_out(source, *frame, own)]
+            return [
+                s for frame, in_group in groups.items() for s in lay_out(source, *frame, in_group)
+            ]
 
     grid = any(
         sum(len(dataset.dimensions[d]) > 1 for d in places.dimensions) > 1

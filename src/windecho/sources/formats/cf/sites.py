@@ -80,9 +80,9 @@ class Places:
 
         Raises InputError if a site often moves by more than DRIFT.
         """
-        own, values = axes(dataset[name]), netcdf.floats(dataset[name][...]).astype(float)
-        repeats = [i for i, d in enumerate(own) if d not in self.dimensions]
-        order = [own.index(d) for d in self.dimensions if d in own]
+        along_axes, values = axes(dataset[name]), netcdf.floats(dataset[name][...]).astype(float)
+        repeats = [i for i, d in enumerate(along_axes) if d not in self.dimensions]
+        order = [along_axes.index(d) for d in self.dimensions if d in along_axes]
         values = values.transpose(repeats + order)
         if repeats:
             values = values.reshape(-1, *values.shape[len(repeats) :])
@@ -93,7 +93,7 @@ class Places:
                 raise InputError(path, cause, "Give fixed sites, as time by site or as a table")
             values = middle
         sizes = {d: len(dataset.dimensions[d]) for d in self.dimensions}
-        shape = [size if d in own else 1 for d, size in sizes.items()]
+        shape = [size if d in along_axes else 1 for d, size in sizes.items()]
         return np.broadcast_to(np.reshape(values, shape), list(sizes.values()))
 
     def _coordinates(self, dataset: Any, path: str) -> tuple[Array, Array]:
@@ -188,8 +188,10 @@ def _stations_of_rows(dataset: Any, along: str, places: Places) -> tuple[Array, 
         if attribute(variable, "sample_dimension") == along:
             counts = np.asarray(variable[:], int)
             return np.repeat(np.arange(len(counts)), counts), variable.dimensions[0]
-        if (own := attribute(variable, "instance_dimension")) and variable.dimensions == (along,):
-            return np.asarray(variable[:], int), own
+        if (instance := attribute(variable, "instance_dimension")) and variable.dimensions == (
+            along,
+        ):
+            return np.asarray(variable[:], int), instance
     if places.identity and axes(dataset[places.identity]) == (along,):
         numbers = pd.factorize(np.array(netcdf.strings(dataset[places.identity])))[0]
         return (numbers, along) if numbers.max(initial=0) else None
@@ -212,10 +214,15 @@ def stations(
     names = np.array(netcdf.strings(dataset[name]), object) if name else None
     listed = []
     for number, rows in pd.Series(numbers).groupby(numbers).indices.items():
-        own = rows if dimension == along else [number]
-        east = wrap(lons[own], np.fmax.reduce(lons[own]))  # a buoy may swing across 180°
-        x, y = wrap(np.nanmedian(east, keepdims=True)), np.nanmedian(lats[own], keepdims=True)
-        called = place_names(x, y) if names is None else names[own[:1]]
+        of_station = rows if dimension == along else [number]
+        east = wrap(
+            lons[of_station], np.fmax.reduce(lons[of_station])
+        )  # a buoy may swing across 180°
+        x, y = (
+            wrap(np.nanmedian(east, keepdims=True)),
+            np.nanmedian(lats[of_station], keepdims=True),
+        )
+        called = place_names(x, y) if names is None else names[of_station[:1]]
         listed.append((Sites(x, y, called, anonymous=names is None), rows))
     return listed
 
@@ -224,13 +231,13 @@ def split(whole: Segment, listed: list[tuple[Sites, Array]]) -> list[Segment]:
     """A piece for each station. The readings are interleaved, so they are read once and held."""
     column = cache(lambda role: whole.read([role], slice(0, len(whole.times)))[role])
 
-    def of(sites: Sites, own: Array) -> Segment:
+    def of(sites: Sites, of_station: Array) -> Segment:
         return replace(
             whole,
             sites=sites,
-            times=whole.times[own],
-            read=lambda roles, rows: {role: column(role)[own[rows]] for role in roles},
-            runs=None if whole.runs is None else whole.runs[own],
+            times=whole.times[of_station],
+            read=lambda roles, rows: {role: column(role)[of_station[rows]] for role in roles},
+            runs=None if whole.runs is None else whole.runs[of_station],
             provisional=None,
         )
 

@@ -120,7 +120,9 @@ def _shortest_periods(messages: list[_Message]) -> list[_Message]:
     shortest: dict[tuple[np.datetime64, np.datetime64], int] = {}
     for message in sorted(messages, key=lambda message: message.period):
         shortest.setdefault((message.run, message.time), message.period)
-    return [own for own in messages if own.period == shortest[own.run, own.time]]
+    return [
+        message for message in messages if message.period == shortest[message.run, message.time]
+    ]
 
 
 def _segment(source: Source, role: str, variable: Candidate) -> Segment:

@@ -46,7 +46,9 @@ def by_text(file_name: str, text: str) -> Provider | None:
     """The first provider that is known by a file's name and its first lines."""
     for provider in declared():
         signs = ((provider.file_name, file_name), (provider.text, text[:FIRST_CHARACTERS]))
-        if not provider.headings and all(compiled(sign).search(own) for sign, own in signs):
+        if not provider.headings and all(
+            compiled(sign).search(searched) for sign, searched in signs
+        ):
             return provider
     return None
 

@@ -12,7 +12,7 @@
 #   late_minutes:    by which the stamps follow the time at which the values were read
 #   zone_labels:     the zone that an abbreviation in the file stands for
 #   caution:         a `note` for the user, if the table has times `before` a date
-#   refusal:         the cause and the mend, for a file that holds nothing to read
+#   refusal:         the cause and the remedy, for a file that holds nothing to read
 
 - name: NOAA's ISD
   link: &isd https://www.ncei.noaa.gov/data/global-hourly/doc/isd-format-document.pdf

@@ -1,5 +1,5 @@
 # What the codes in a column of quality flags mean. The first scheme that fits is taken.
-#   own_heading, other_heading: patterns of the flags' heading, or of any other in the table,
+#   code_heading, other_heading: patterns of the flags' heading, or of any other in the table,
 #                               in lower case and without punctuation
 #   failed, kept:               the codes that make a reading a gap, and those known not to
 #   failed_pattern:             a regular expression of further codes that fail
@@ -7,7 +7,7 @@
 
 - name: QARTOD
   link: https://ioos.noaa.gov/project/qartod/
-  own_heading: qartod|qcagg
+  code_heading: qartod|qcagg
   failed: ["4", "9"]
   kept: ["1", "2", "3"]
 
@@ -23,14 +23,14 @@
   failed_by_source: {"220": &removed ["3", "5"], "221": *removed, "222": *removed, "223": *removed, "347": *removed, "348": *removed}
 
 - <<: *noaa
-  own_heading: ^wind(speed(rate)?|direction(angle)?|gust)qualitycode$
+  code_heading: ^wind(speed(rate)?|direction(angle)?|gust)qualitycode$
   other_heading: ^(usaf|wban)
   failed_pattern: "[LoFDdWKTShVwNEpH]+"
 
 # Meteostat fills the gaps in its observations with forecasts, and names each value's source.
 - name: Meteostat
   link: https://dev.meteostat.net/formats.html
-  own_heading: ^(wspd|wdir)source$
+  code_heading: ^(wspd|wdir)source$
   failed: []
   failed_pattern: ".*(mosmix|forecast|model).*"
   kept: [metar, synop, isd_lite, dwd_hourly, dwd_poi, eccc_hourly]

@@ -66,7 +66,7 @@ def _angle(cell: str) -> float:
 
 
 @dataclass
-class Block:
+class RowBlock:
     """Consecutive rows of a table: an Arrow array (row,) for each column read, by its number."""
 
     table: "Rows"
@@ -76,10 +76,10 @@ class Block:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def require(self, good: Array, cause: str, mend: str, fix: Fix | None = None) -> None:
+    def require(self, good: Array, cause: str, remedy: str, fix: Fix | None = None) -> None:
         """Refuse the first row for which `good` (row,) is false, naming its line."""
         if not good.all():
-            raise self.table.error(self.start + int(good.argmin()), cause, mend, fix)
+            raise self.table.error(self.start + int(good.argmin()), cause, remedy, fix)
 
     def _distinct(self, column: int) -> tuple[Array, pa.Array]:
         """Each row's index (row,) into the column's distinct cells, and those cells as text."""
@@ -96,10 +96,10 @@ class Block:
         if len(parts) == 1:
             return parts[0][0], [parts[0][1].to_pylist()]
         codes = np.zeros(len(self), np.int64)
-        for own, texts in parts:
-            codes = pd.factorize(codes * len(texts) + own)[0]
+        for column_codes, texts in parts:
+            codes = pd.factorize(codes * len(texts) + column_codes)[0]
         first = first_rows(codes)
-        return codes, [texts.take(own[first]).to_pylist() for own, texts in parts]
+        return codes, [texts.take(column_codes[first]).to_pylist() for column_codes, texts in parts]
 
     def texts(self, column: int) -> tuple[Array, list[str]]:
         """As `distinct` for one column, less the apostrophe that escapes a spreadsheet formula."""
@@ -131,8 +131,10 @@ class Block:
         `missing` is `input.missing_values`, to which the table's settings may add for this column.
         """
         header = self.table.header
-        own = header.settings.listed("missing", header.written[column], header.titles[column])
-        blanks = [*missing, *(own or [])]
+        fill_values = header.settings.listed(
+            "missing", header.written[column], header.titles[column]
+        )
+        blanks = [*missing, *(fill_values or [])]
         found = self._parsed(column, angles, large, blanks, missing)
         fills = [value for value in blanks if not isinstance(value, str)]
         return np.where(np.isin(found, np.array(fills, float)), np.nan, found) if fills else found
@@ -161,12 +163,12 @@ class Block:
                 parsed[number] = _angle(cell) if angles else values.number(cell, marks, thousands)
             except values.BadValueError as bad:
                 if not is_among(cell, blanks):
-                    faults[int(number)] = values.BadValueError(cell, bad.cause, bad.mend, bad.fix)
+                    faults[int(number)] = values.BadValueError(cell, bad.cause, bad.remedy, bad.fix)
         if faults:
             name, first = self.table.header.name(column), next(iter(faults.values()))
             cause = f"{name} {first.value!r} {first.cause}"
-            mend, fix = _for_text(name, list(faults.values()), given)
-            self.require(codes != next(iter(faults)), cause, mend, fix)
+            remedy, fix = _for_text(name, list(faults.values()), given)
+            self.require(codes != next(iter(faults)), cause, remedy, fix)
         return parsed[codes]
 
 
@@ -176,14 +178,14 @@ def _for_text(
     """The mend and the fix for the distinct cells of column `name` that are not numbers."""
     first, words = faults[0], [fault.value for fault in faults]
     if first.fix:
-        return f"{first.mend}, or set input.table.decimal", first.fix
+        return f"{first.remedy}, or set input.table.decimal", first.fix
     if (found := re.fullmatch(r"[-\d.,]+ +(\S+)", first.value)) and len(words) > 3:
         fix = Fix.table(split={name: [f"{name} ({found[1]})", f"{name} unit"]})
         return "Part the number from its unit, with input.table.split", fix
     if len(words) > 10:
-        return first.mend, None
+        return first.remedy, None
     fix = Fix({"missing_values": [*missing, *words]}, "these become gaps")
-    return f"{first.mend}, or list it in input.missing_values", fix
+    return f"{first.remedy}, or list it in input.missing_values", fix
 
 
 def _split_at_open_quote(text: str) -> tuple[str, str]:
@@ -276,7 +278,7 @@ class Rows:
         return bool(re.search(r"\d", cell[:1]) or _STAMP.search(cell))
 
     def _refusal(
-        self, line: int, cause: str, mend: str, fix: Fix | None, ends_table: bool = False
+        self, line: int, cause: str, remedy: str, fix: Fix | None, ends_table: bool = False
     ) -> InputError:
         """An error that shows line number `line`, and offers to skip it if it starts a footer.
 
@@ -296,22 +298,22 @@ class Rows:
             fix = Fix.table(skip_footer=count)
             if not ends_table:
                 cause += ", and no time follows: it looks like a footer"
-                mend = "Leave it out with input.table.skip_footer"
+                remedy = "Leave it out with input.table.skip_footer"
         where = f"{self.source.path}, {self.source.line_word} {line}"
-        return refusal(where, cause, mend, fix, [numbered(line, text) for text in tail[:1]])
+        return refusal(where, cause, remedy, fix, [numbered(line, text) for text in tail[:1]])
 
     def _ragged(self, line: int, row: list[str]) -> InputError:
         """The refusal of a row with too many or too few cells."""
         names, fix = self.header.written, None
         cause = f"the row has {len(row)} values and the header has {len(names)}"
-        mend = "Give each column one value, and quote text that holds the separator"
+        remedy = "Give each column one value, and quote text that holds the separator"
         if line == self.header.skip + 1:
-            mend += ", or name every column in input.table.columns"
+            remedy += ", or name every column in input.table.columns"
             more = [f"column_{number + 1}" for number in range(len(names), len(row))]
             above = {"header_row": self.header.skip} if self.header.skip else {}
             doubt = "check that each name is over its values"
             fix = Fix.table(doubt, **above, columns=(names + more)[: len(row)])
-        return self._refusal(line, cause, mend, fix)
+        return self._refusal(line, cause, remedy, fix)
 
     def _split_with_csv(
         self, text: str, before: int, needed: int
@@ -328,8 +330,11 @@ class Rows:
                 row = [cell.strip() for cell in raw]
                 if not any(row) or (row[0].startswith("#") and len(row) < len(titles)):
                     continue
-                own, line = [row[0].lstrip("# "), *row[1 : len(titles)]], before + reader.line_num
-                if own in (titles, self.header.second_row, *self.header.above):
+                cells_of_row, line = (
+                    [row[0].lstrip("# "), *row[1 : len(titles)]],
+                    before + reader.line_num,
+                )
+                if cells_of_row in (titles, self.header.second_row, *self.header.above):
                     continue
                 if not is_wanted(row, self.conditions) or _is_footnote(row, titles):
                     continue
@@ -371,7 +376,7 @@ class Rows:
             return None
         found = {int(name): table[name].combine_chunks() for name in wanted}
         if self.conditions:
-            kept = Block(self, 0, found).meets(self.conditions)
+            kept = RowBlock(self, 0, found).meets(self.conditions)
             found = {column: array.filter(kept) for column, array in found.items()}
         timed = pc.match_substring_regex(as_text(pc.unique(found[columns[0]])), r"^[^#]*\d\d")
         if not pc.all(timed, min_count=0).as_py() or any(
@@ -387,7 +392,7 @@ class Rows:
         """
         self._identity_width, self._first_reading = max(identity) + 1, min(readings)
 
-    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[Block]:
+    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[RowBlock]:
         """Read `columns`, of which the first must be a time. Each row needs `needed` cells."""
         columns, start, first_time = list(dict.fromkeys(columns)), 0, not self._starts
         self._starts, self._time_column = [], columns[0]
@@ -397,7 +402,7 @@ class Rows:
             if not (found := self._split_with_arrow(text, columns)):
                 rows = [row for _, row in self._split_with_csv(text, before, needed)]
                 found = {c: pa.array([row[c] for row in rows], pa.string()) for c in columns}
-            if len(block := Block(self, start, found)):
+            if len(block := RowBlock(self, start, found)):
                 yield block
             start += len(block)
 
@@ -412,15 +417,19 @@ class Rows:
         if self.notes is None or not any(row) or (len(row) >= width and width - 1 not in columns):
             return text
         above = [cells(line, self.delimiter)[-1:] for line in earlier]
-        decimals = [_decimals(cell) for own in above for cell in own if values.is_number(cell)]
-        own, least = _decimals(row[-1]), min(decimals, default=0)
+        decimals = [
+            _decimals(cell) for earlier in above for cell in earlier if values.is_number(cell)
+        ]
+        last_decimals, least = _decimals(row[-1]), min(decimals, default=0)
         if self.growing:
-            words = {cell for own in above for cell in own if not values.is_number(cell)}
+            words = {cell for earlier in above for cell in earlier if not values.is_number(cell)}
             whole_word = row[-1] in words and sum(w.startswith(row[-1]) for w in words) == 1
-            whole = last.endswith((self.delimiter, '"')) or own >= max(least, 1) or whole_word
+            whole = (
+                last.endswith((self.delimiter, '"')) or last_decimals >= max(least, 1) or whole_word
+            )
             cut = len(row) < width or not whole
         else:
-            cut = len(row) == width and values.is_number(row[-1]) and own == 0 < least
+            cut = len(row) == width and values.is_number(row[-1]) and last_decimals == 0 < least
             cut = cut and len(decimals) > 5
         if not cut:
             return text
@@ -438,7 +447,7 @@ class Rows:
         rows = itertools.islice(itertools.chain.from_iterable(blocks), 500)
         return [row[: len(self.header.titles)] for _, row in rows]
 
-    def error(self, row: int, cause: str, mend: str, fix: Fix | None = None) -> InputError:
+    def error(self, row: int, cause: str, remedy: str, fix: Fix | None = None) -> InputError:
         """An error that shows the line of data row `row`, found by reading its block again."""
         wanted = int(np.searchsorted(self._starts, row, "right")) - 1
         before, text = next(
@@ -446,4 +455,4 @@ class Rows:
         )
         rows = self._split_with_csv(text, before, 0)
         *_, (line, _) = itertools.islice(rows, row - self._starts[wanted] + 1)
-        return self._refusal(line, cause, mend, fix)
+        return self._refusal(line, cause, remedy, fix)

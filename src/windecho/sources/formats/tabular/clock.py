@@ -123,7 +123,7 @@ def _varies_within(rows: list[list[str]], column: int, date: list[int]) -> bool:
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumns:
     """The numbers of the columns that give each row's time."""
 
     date: tuple[int, ...]  # one column, or year, month and day
@@ -150,7 +150,7 @@ class Clock:
         return spans or bool(self.numbering) or dates.is_interval(sample[self.date[0]])
 
     @classmethod
-    def of(cls, header: Header, name: str | None, facts: dict[str, str]) -> "Clock | None":
+    def of(cls, header: Header, name: str | None, facts: dict[str, str]) -> "TimeColumns | None":
         """As `find`, but heeding the table's settings. `facts` fill the braces in `time_format`."""
         settings, sample, rows = header.settings, header.sample, header.rows
         named = header.column(name)
@@ -179,7 +179,7 @@ class Clock:
         sample: list[str],
         name: str | None,
         rows: list[list[str]] | None = None,
-    ) -> "Clock | None":
+    ) -> "TimeColumns | None":
         """The time columns among `titles`, or None if there are none.
 
         `sample` has a cell of each column, which is blank if the table has no rows. `name` is
@@ -208,15 +208,15 @@ class Clock:
         With a `numbering`, these are the dates alone, and `periods` adds the rest.
         """
         parts, hours = cells[: len(self.date)], cells[len(self.date) :]
-        join = (lambda *own: " ".join(own)) if self.format else _iso_date
+        join = (lambda *fields: " ".join(fields)) if self.format else _iso_date
         texts = parts[0] if len(parts) == 1 else list(map(join, *parts))
         if self.numbering:
             texts = texts if self.format else [_MIDNIGHT.sub("", text) for text in texts]
             days = self._parsed(texts, len(set(hours[0])) > 1)[0]
             if (timed := days != days.astype("M8[D]")).any():
-                at, mend = int(timed.argmax()), "Give the date alone, or remove the numbers"
+                at, remedy = int(timed.argmax()), "Give the date alone, or remove the numbers"
                 cause = "has a time of day, and another column numbers the hours or periods"
-                raise BadStampError(at, values.BadValueError(texts[at], cause, mend))
+                raise BadStampError(at, values.BadValueError(texts[at], cause, remedy))
             return days, np.zeros(len(days), bool)
         if not hours:
             return self._parsed(texts)
@@ -256,42 +256,44 @@ def _fits(cells: list[str], time_format: str) -> bool:
 
 
 def _with_format(
-    found: Clock | None, time_format: str, header: Header, given: list[int], named: bool
-) -> Clock | None:
+    found: TimeColumns | None, time_format: str, header: Header, given: list[int], named: bool
+) -> TimeColumns | None:
     """The columns that `time_format` reads: those `given` or `found`, else neighbours that fit it.
 
     `named` says that the config names the first column of `found`.
     """
     if dates.is_count(time_format):  # any number fits
-        return Clock(found.date[:1] if found else (0,), format=time_format)
-    sample, options = header.sample, [Clock(tuple(given))] if given else []
-    options += [found, Clock(found.date + found.hour)] if found else []
+        return TimeColumns(found.date[:1] if found else (0,), format=time_format)
+    sample, options = header.sample, [TimeColumns(tuple(given))] if given else []
+    options += [found, TimeColumns(found.date + found.hour)] if found else []
     pairs = itertools.permutations(_having(header.titles, (*_STAMPS, *_HOURS), []), 2)
-    options += [] if given else list(map(Clock, pairs))
+    options += [] if given else list(map(TimeColumns, pairs))
     starts: Sequence[int] = (
         [] if given else found.date[:1] if found and named else range(len(sample))
     )
     for count in range(1, time_format.count(" ") + 2):
-        options += [Clock(tuple(range(i, i + count))) for i in starts if i + count <= len(sample)]
-    fitting = (own for own in options if _fits([sample[i] for i in own.date], time_format))
+        options += [
+            TimeColumns(tuple(range(i, i + count))) for i in starts if i + count <= len(sample)
+        ]
+    fitting = (option for option in options if _fits([sample[i] for i in option.date], time_format))
     if chosen := next(fitting, None):
         return replace(chosen, format=time_format)
     if found and len(found.date) == 1 and found.hour and not found.numbering:
         iso = dates.is_iso(sample[found.date[0]])
-        return found if iso else Clock(found.date + found.hour, format=time_format)
+        return found if iso else TimeColumns(found.date + found.hour, format=time_format)
     return replace(found, format=time_format) if found else None
 
 
 @dataclass
 class _Search:
-    """The search for a table's time columns. The fields are as in `Clock.find`."""
+    """The search for a table's time columns. The fields are as in `TimeColumns.find`."""
 
     titles: list[str]
     sample: list[str]
     named: int | None
     rows: list[list[str]]
 
-    def clock(self, any_heading: bool) -> Clock | None:
+    def clock(self, any_heading: bool) -> TimeColumns | None:
         """With `any_heading`, a column of dates counts even if it is not headed as one."""
         titles, sample = self.titles, self.sample
         usual = _having(titles, _STAMPS, [])
@@ -305,13 +307,13 @@ class _Search:
         first = [] if self.named is None else [self.named]
         dated = [i for i in (*first, *usual) if _DATE.match(sample[i])] + others
         if first and dated[:1] != first and not is_of_day(sample[first[0]]):
-            return Clock(tuple(first))
+            return TimeColumns(tuple(first))
         unheaded = [i for i, c in enumerate(sample) if _is_date(c) and re.search(r"\d{4}", c)]
         date = dated[:1] or _parts(titles) or (unheaded[:1] if any_heading else [])
         if not date:
-            return Clock((usual[0],)) if usual else None
+            return TimeColumns((usual[0],)) if usual else None
         if len(date) == 1 and has_time_of_day(sample[date[0]]):
-            return self._after_midnight(date) or Clock(tuple(date))
+            return self._after_midnight(date) or TimeColumns(tuple(date))
         spans = [i for i, cell in enumerate(sample) if ":" in cell and _SPAN.fullmatch(cell)]
         candidates = (*first, *_having(titles, _HOURS, date), *usual, *alike, *spans)
         hour = [
@@ -321,11 +323,13 @@ class _Search:
         if hour and not (numbered and numbered.hour[0] == hour[0]):
             if ":" not in sample[hour[0]]:
                 hour += _having(titles, _MINUTES, date + hour)[:1]
-            return Clock(tuple(date), tuple(hour))
+            return TimeColumns(tuple(date), tuple(hour))
         whole = None if first else self._whole_stamp([*dated, *unheaded], date, bool(numbered))
-        return whole or numbered or Clock(tuple(date))
+        return whole or numbered or TimeColumns(tuple(date))
 
-    def _whole_stamp(self, columns: list[int], date: list[int], numbered: bool) -> Clock | None:
+    def _whole_stamp(
+        self, columns: list[int], date: list[int], numbered: bool
+    ) -> TimeColumns | None:
         """The first of `columns` with a date and a time, if the date alone is not enough."""
         for i in columns:
             of_an_extreme = re.search("max|min(?!ute)|gust|peak", self.titles[i], re.I)
@@ -333,10 +337,10 @@ class _Search:
             if usable and (
                 _varies_within(self.rows, i, date) or (numbered and len(self.rows) == 1)
             ):
-                return Clock((i,))
+                return TimeColumns((i,))
         return None
 
-    def _after_midnight(self, date: list[int]) -> Clock | None:
+    def _after_midnight(self, date: list[int]) -> TimeColumns | None:
         """The hours or periods beside a date that is written with 00:00, as spreadsheets do."""
         midnights = all(_MIDNIGHT.search(row[date[0]]) for row in self.rows)
         if not midnights or _stem(self.titles[date[0]]) in COMMON_NAMES["run"]:
@@ -344,10 +348,12 @@ class _Search:
         named = _having(self.titles, (*_HOURS, "time"), date)
         hours = [i for i in named if is_of_day(self.sample[i])]
         minutes = _having(self.titles, _MINUTES, date)
-        found = self._numbered(date) or Clock(tuple(date), (*hours[:1], *minutes[: len(hours)][:1]))
+        found = self._numbered(date) or TimeColumns(
+            tuple(date), (*hours[:1], *minutes[: len(hours)][:1])
+        )
         return found if found.hour and _varies_within(self.rows, found.hour[0], date) else None
 
-    def _numbered(self, date: list[int]) -> Clock | None:
+    def _numbered(self, date: list[int]) -> TimeColumns | None:
         """The date with a column that numbers the hours or periods of the day, if there is one."""
         found = [
             (numbering, i)
@@ -363,12 +369,12 @@ class _Search:
             return None
         numbering, column = found[0]
         if numbering != HOUR_ENDING:
-            return Clock(tuple(date), (column,), numbering)
+            return TimeColumns(tuple(date), (column,), numbering)
         within = [i for kind, i in found if kind != HOUR_ENDING][:1]
         if within and not _varies_within(self.rows, within[0], [*date, column]):
             within = []
         repeat = _having(self.titles, _REPEAT_FLAGS, date)[:1]
-        return Clock(tuple(date), (column, *within), numbering, tuple(repeat))
+        return TimeColumns(tuple(date), (column, *within), numbering, tuple(repeat))
 
 
 class BadStampError(ValueError):
@@ -414,6 +420,6 @@ def _since_midnight(parts: list[list[str]], column: int) -> Array:
     if not (good := (hour <= 24) & (minute < 60)).all():
         at = int(good.argmin())
         cell = " ".join(cells[at] for cells in parts)
-        mend = "Write 0 to 24, or head the column Hour ending or Trading period if it is one"
-        raise BadStampError(at, values.BadValueError(cell, "is not an hour", mend), column)
+        remedy = "Write 0 to 24, or head the column Hour ending or Trading period if it is one"
+        raise BadStampError(at, values.BadValueError(cell, "is not an hour", remedy), column)
     return (3600 * hour + 60 * minute).astype(np.int64).astype("m8[s]")

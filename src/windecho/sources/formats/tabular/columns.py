@@ -19,7 +19,7 @@ from windecho.sources.common.variables import (
 )
 from windecho.sources.formats.tabular import headings
 from windecho.sources.formats.tabular.blocks import Rows
-from windecho.sources.formats.tabular.layout import Layout
+from windecho.sources.formats.tabular.layout import KeyColumns
 
 _PRESSURE_LEVELS = ("pressurelevel", "isobaricinhpa", "plev")
 _WIND_AS_A_FUEL = re.compile(
@@ -29,7 +29,7 @@ _WIND_AS_A_FUEL = re.compile(
 
 
 @dataclass(frozen=True)
-class Cells:
+class ValueColumns:
     """Where in a table the values of a candidate variable are. Columns are numbered from 0."""
 
     columns: tuple[int, ...]
@@ -38,7 +38,7 @@ class Cells:
     flag: int | None = None  # the column of quality codes
 
 
-def _describe(layout: Layout, column: int, title: str | None = None) -> Candidate:
+def _describe(layout: KeyColumns, column: int, title: str | None = None) -> Candidate:
     """The candidate variable in `column`, as if it were headed `title` if that is given.
 
     Its unit comes from the heading, a row of units, the legend, a `unit` column or the lines above
@@ -49,24 +49,24 @@ def _describe(layout: Layout, column: int, title: str | None = None) -> Candidat
     unit = next(filter(headings.is_unit, above), above[0]).strip("-")
     legend = layout.preamble.legend.get(header.written[column], above[-1] if len(above) > 1 else "")
     usual = header.usual_units.get(column, ""), header.provider.name if header.provider else ""
-    offer = headings.candidate(title or layout.titles[column], unit, legend, usual)
+    candidate = headings.candidate(title or layout.titles[column], unit, legend, usual)
     written = header.written[column]
     if not title and not layout.titles[column] == written == header.name(column):
-        aliases = (*offer.aliases, offer.name, written, headings.split(written)[0])
-        offer = replace(offer, name=header.name(column), aliases=aliases)
-    if offer.quantity not in ("speed", "eastward", "northward", "power"):
-        return offer
-    beside = set() if offer.unit else _units_beside(layout, column, offer.quantity)
+        aliases = (*candidate.aliases, candidate.name, written, headings.split(written)[0])
+        candidate = replace(candidate, name=header.name(column), aliases=aliases)
+    if candidate.quantity not in ("speed", "eastward", "northward", "power"):
+        return candidate
+    beside = set() if candidate.unit else _units_beside(layout, column, candidate.quantity)
     if len(beside) > 1:
-        return replace(offer, fault=f"is in several units ({listing(sorted(beside))})")
-    if offer.quantity == "power":
-        return replace(offer, unit=offer.unit or next(iter(beside), ""))
+        return replace(candidate, fault=f"is in several units ({listing(sorted(beside))})")
+    if candidate.quantity == "power":
+        return replace(candidate, unit=candidate.unit or next(iter(beside), ""))
     for level in layout.among(_PRESSURE_LEVELS):
-        offer = replace(offer, objection=f"on levels ({layout.titles[level]})", aloft=True)
-    return replace(offer, unit=offer.unit or next(iter(beside), layout.preamble.speed_unit))
+        candidate = replace(candidate, objection=f"on levels ({layout.titles[level]})", aloft=True)
+    return replace(candidate, unit=candidate.unit or next(iter(beside), layout.preamble.speed_unit))
 
 
-def _units_beside(layout: Layout, column: int, quantity: str) -> set[str]:
+def _units_beside(layout: KeyColumns, column: int, quantity: str) -> set[str]:
     """The units of `column` that another column gives, in the first rows.
 
     That is a column named after it, else one called just `unit`, else any column of units whose
@@ -84,7 +84,7 @@ def _units_beside(layout: Layout, column: int, quantity: str) -> set[str]:
     return next(itertools.chain(named, plain, fitting), set())
 
 
-def _with_quality_columns(layout: Layout, offers: list[Candidate]) -> list[Candidate]:
+def _with_quality_columns(layout: KeyColumns, candidates: list[Candidate]) -> list[Candidate]:
     """Each with its column of quality codes: one named after it, else one for the whole row."""
     names, found = [headings.split(title)[0] for title in layout.titles], []
     by_subject: dict[str, int] = {}
@@ -92,42 +92,42 @@ def _with_quality_columns(layout: Layout, offers: list[Candidate]) -> list[Candi
         for subject in flags.subjects(name):
             by_subject.setdefault(subject, column)
     general = next(iter(layout.among(flags.GENERAL_NAMES)), None)
-    for offer in offers:
-        own = flags.bare(names[offer.handle.columns[0]])
-        if (flag := by_subject.get(own, general if offer.quantity else None)) is not None:
-            handle = replace(offer.handle, flag=flag)
-            offer = replace(offer, handle=handle, flags=(layout.titles[flag],))
-        found.append(offer)
+    for candidate in candidates:
+        bare_name = flags.bare(names[candidate.handle.columns[0]])
+        if (flag := by_subject.get(bare_name, general if candidate.quantity else None)) is not None:
+            handle = replace(candidate.handle, flag=flag)
+            candidate = replace(candidate, handle=handle, flags=(layout.titles[flag],))
+        found.append(candidate)
     return found
 
 
-def _as_wind_power(layout: Layout, offers: list[Candidate]) -> list[Candidate]:
+def _as_wind_power(layout: KeyColumns, candidates: list[Candidate]) -> list[Candidate]:
     """The candidates, with the wind's column of a table of generation by fuel taken as the power.
 
     A column called `Wind` is power, and not a speed, if its unit or the other fuels show it.
     """
-    if any(offer.quantity == "power" and not offer.objection for offer in offers):
-        return offers
+    if any(candidate.quantity == "power" and not candidate.objection for candidate in candidates):
+        return candidates
     mix = any(map(is_other_fuel, layout.titles))
     return [
-        replace(offer, quantity="power", rank=LOOSE, objection="", height=None)
-        if _WIND_AS_A_FUEL.fullmatch(key(offer.aliases[0]))
-        and (units.power_factor(offer.unit) if offer.unit else mix)
-        else offer
-        for offer in offers
+        replace(candidate, quantity="power", rank=LOOSE, objection="", height=None)
+        if _WIND_AS_A_FUEL.fullmatch(key(candidate.aliases[0]))
+        and (units.power_factor(candidate.unit) if candidate.unit else mix)
+        else candidate
+        for candidate in candidates
     ]
 
 
-def capacity(layout: Layout, power: Candidate) -> Candidate | None:
+def capacity(layout: KeyColumns, power: Candidate) -> Candidate | None:
     """The column of the sites' capacities beside that of the `power`, if the table has one."""
     for column in layout.among(CAPACITY_NAMES)[: not power.handle.sites]:
         if all(values.is_number(row[column]) or not row[column] for row in layout.header.rows):
-            handle = Cells((column,), where=power.handle.where)
+            handle = ValueColumns((column,), where=power.handle.where)
             return replace(_describe(layout, column), handle=handle)
     return None
 
 
-def _wide_candidates(layout: Layout, sites: SiteTable) -> list[Candidate]:
+def _wide_candidates(layout: KeyColumns, sites: SiteTable) -> list[Candidate]:
     """The candidate variables of a wide table, which has a column for each site.
 
     A heading is a name from `sites`, alone (`Aldmoor`) or with a quantity (`Aldmoor_dir`). Columns
@@ -140,26 +140,28 @@ def _wide_candidates(layout: Layout, sites: SiteTable) -> list[Candidate]:
         site, rest = (layout.titles[column], "") if whole else sites.within(name)
         if site:
             groups.setdefault((rest, "" if whole else unit), []).append((column, site))
-    offers, used = [], {column for members in groups.values() for column, _ in members}
+    candidates, used = [], {column for members in groups.values() for column, _ in members}
     used |= layout.taken
     left = [title for column, title in enumerate(layout.titles) if title and column not in used]
     remark = f"Columns that name no site of {sites.source} were left out: {listing(left)}."
     for (rest, unit), members in groups.items():
         title = rest or os.path.basename(layout.path).partition(".")[0]
-        offer = _describe(layout, members[0][0], f"{title} ({unit})" if unit else title)
+        candidate = _describe(layout, members[0][0], f"{title} ({unit})" if unit else title)
         covariate = key(title) in map(key, layout.options["covariates"])
-        if not rest and not covariate and (not offer.quantity or key(title) == "wind"):
+        if not rest and not covariate and (not candidate.quantity or key(title) == "wind"):
             # Nothing says what the values are, so they are what the study is of.
             target = "power" if layout.options["target"] == "power" else "speed"
-            offer = replace(offer, quantity=target, rank=COMMON, objection="")
-        name = offer.name if rest else "a column for each site"
-        offer = replace(offer, remark=remark) if left and not rest else offer
+            candidate = replace(candidate, quantity=target, rank=COMMON, objection="")
+        name = candidate.name if rest else "a column for each site"
+        candidate = replace(candidate, remark=remark) if left and not rest else candidate
         columns, names = zip(*members, strict=True)
-        offers.append(replace(offer, name=name, aliases=(title,), handle=Cells(columns, names)))
-    return offers
+        candidates.append(
+            replace(candidate, name=name, aliases=(title,), handle=ValueColumns(columns, names))
+        )
+    return candidates
 
 
-def _distinct_cells(layout: Layout, rows: Rows, column: int) -> tuple[list[str], bool]:
+def _distinct_cells(layout: KeyColumns, rows: Rows, column: int) -> tuple[list[str], bool]:
     """Read the whole table for the distinct cells of `column`, and whether a site has several."""
     by = [
         c
@@ -173,7 +175,9 @@ def _distinct_cells(layout: Layout, rows: Rows, column: int) -> tuple[list[str],
     return found, len({pair[1:] for pair in pairs}) < len(pairs)
 
 
-def _by_height(layout: Layout, offers: list[Candidate], rows: Rows, column: int) -> list[Candidate]:
+def _by_height(
+    layout: KeyColumns, candidates: list[Candidate], rows: Rows, column: int
+) -> list[Candidate]:
     """Give the candidates their heights in m from a `column` of heights.
 
     If a site has rows at several heights, each candidate becomes one for each height.
@@ -191,16 +195,16 @@ def _by_height(layout: Layout, offers: list[Candidate], rows: Rows, column: int)
                 height=height,
                 handle=replace(o.handle, where=(*o.handle.where, (column, cell))),
             )
-            for o in offers
+            for o in candidates
             for cell, height in heights.items()
         ]
     if len(set(heights.values())) == 1 and 0 < min(heights.values()) <= 300:
-        return [replace(o, height=o.height or min(heights.values())) for o in offers]
+        return [replace(o, height=o.height or min(heights.values())) for o in candidates]
     remark = f"The column {layout.titles[column]} was not taken for one height of the wind."
-    return [replace(o, remark=o.remark or remark) if not o.height else o for o in offers]
+    return [replace(o, remark=o.remark or remark) if not o.height else o for o in candidates]
 
 
-def readings(layout: Layout) -> list[str]:
+def readings(layout: KeyColumns) -> list[str]:
     """The names of the free columns whose first rows hold numbers, the likeliest target first."""
     header, power = layout.header, layout.options["target"] == "power"
     fits = units.power_factor if power else units.speed_factor
@@ -209,18 +213,22 @@ def readings(layout: Layout) -> list[str]:
         numbers = {cell for cell in cells if re.fullmatch(r"[-+]?[\d.,' ]*\d([eE].+| \D+)?", cell)}
         if not numbers or not layout.titles[column] or column in layout.taken:
             continue
-        offer = _describe(layout, column)
+        candidate = _describe(layout, column)
         quantity = "power" if power else "speed"
-        unfit = is_something_else(offer.name) or units.is_of_something_else(offer.unit, quantity)
-        bare = power and _WIND_AS_A_FUEL.fullmatch(key(offer.aliases[0]))
-        if not unfit and (bare or (offer.quantity in (None, quantity) and not offer.objection)):
+        unfit = is_something_else(candidate.name) or units.is_of_something_else(
+            candidate.unit, quantity
+        )
+        bare = power and _WIND_AS_A_FUEL.fullmatch(key(candidate.aliases[0]))
+        if not unfit and (
+            bare or (candidate.quantity in (None, quantity) and not candidate.objection)
+        ):
             windy = bool(WIND_WORD.search(layout.titles[column]))
-            ranked.append((not fits(offer.unit), not windy, len(numbers) < 2, column))
+            ranked.append((not fits(candidate.unit), not windy, len(numbers) < 2, column))
     return [header.name(column) for *_, column in sorted(ranked)]
 
 
 def candidate_variables(
-    layout: Layout, sites: SiteTable | None, rows: Rows | None = None
+    layout: KeyColumns, sites: SiteTable | None, rows: Rows | None = None
 ) -> list[Candidate]:
     """The candidate variables that look like wind or power, or that the config names.
 
@@ -229,10 +237,10 @@ def candidate_variables(
     """
     unnamed = sites and layout.site is None and layout.lat is None
     wide = of_interest(_wide_candidates(layout, sites), layout.options) if sites and unnamed else []
-    if any(len(offer.handle.sites) > 1 for offer in wide):
+    if any(len(candidate.handle.sites) > 1 for candidate in wide):
         return wide
     free = [c for c in range(len(layout.titles)) if c not in layout.taken and layout.titles[c]]
-    found = [replace(_describe(layout, c), handle=Cells((c,))) for c in free]
+    found = [replace(_describe(layout, c), handle=ValueColumns((c,))) for c in free]
     found = _as_wind_power(layout, found) if layout.options["target"] == "power" else found
     found = _with_quality_columns(layout, of_interest(found, layout.options))
     if layout.parameter is not None:
@@ -244,8 +252,10 @@ def candidate_variables(
             for row in layout.header.rows
         }
         for name in _distinct_cells(layout, rows, layout.parameter)[0] if rows else sampled:
-            offer = headings.candidate(name, stated.get(name, ""))
-            found.append(replace(offer, handle=Cells((value,), where=((layout.parameter, name),))))
+            candidate = headings.candidate(name, stated.get(name, ""))
+            found.append(
+                replace(candidate, handle=ValueColumns((value,), where=((layout.parameter, name),)))
+            )
     found = of_interest(found, layout.options)
     if rows and found and layout.height is not None:
         return _by_height(layout, found, rows, layout.height)

@@ -79,7 +79,7 @@ class Header:
         pairs = (
             enumerate(zip(self.written, self.titles, strict=True)) if self.settings.where else ()
         )
-        return {i: own for i, pair in pairs if (own := self.settings.listed("where", *pair))}
+        return {i: wanted for i, pair in pairs if (wanted := self.settings.listed("where", *pair))}
 
     @property
     def rows(self) -> list[list[str]]:
@@ -214,9 +214,9 @@ def _splits(line: str, delimiter: str | None) -> dict[str, list[str]]:
     line = line.lstrip("# ")
     delimiters = [delimiter] if delimiter else [d for d in DELIMITERS[:-1] if d in line] or [" "]
     splits = {d: cells(line, d) for d in delimiters}
-    for own in splits.values():
-        while own and not own[-1]:
-            own.pop()
+    for row in splits.values():
+        while row and not row[-1]:
+            row.pop()
     return dict(sorted(splits.items(), key=lambda split: -len(split[1])))
 
 

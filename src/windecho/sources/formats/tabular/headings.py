@@ -53,7 +53,7 @@ def named(headings: list[str], name: str | None) -> int | None:
 def by_names(headings: list[str], names: Iterable[str]) -> list[int]:
     """The columns that have one of `names`, in the order of the names."""
     keys = [key(split(heading)[0]) for heading in headings]
-    return [i for name in names for i, own in enumerate(keys) if own == name]
+    return [i for name in names for i, key in enumerate(keys) if key == name]
 
 
 def speed_unit_in(text: str) -> str:
@@ -103,11 +103,11 @@ def candidate(
     `unit` is its cell in a row of units, and `legend` its description above the table. `usual` is
     the unit that it has if it states none, and the name of the provider who says so.
     """
-    name, own = split(heading)
-    if bare := _bare_unit(heading if name else own):
-        name, own = bare, bare
+    name, stated_unit = split(heading)
+    if bare := _bare_unit(heading if name else stated_unit):
+        name, stated_unit = bare, bare
     leading = found[1] if (found := _LEADING_UNIT.match(name)) else ""
-    unit, remark = own or unit or leading or _unit_in(legend), ""
+    unit, remark = stated_unit or unit or leading or _unit_in(legend), ""
     if usual[0] and not unit:
         unit = usual[0]
         if units.speed_factor(unit) not in (None, 1):
@@ -115,17 +115,17 @@ def candidate(
     method = f"time: {legend.casefold()}" if legend.casefold() in ("max", "min", "std") else ""
     # A column of one member, or of one earlier run, means what it would without the suffix.
     stem = open_meteo.plain(name)
-    offer = interpret(stem, legend, "", method, unit)
+    candidate = interpret(stem, legend, "", method, unit)
     if bare:
         # Any column with a name goes before one that has only a unit.
         quantity = "power" if units.power_factor(bare) else "speed"
-        offer = replace(offer, quantity=quantity, rank=LOOSE + 1, objection=method)
-    if offer.rank == COMMON and offer.quantity:
+        candidate = replace(candidate, quantity=quantity, rank=LOOSE + 1, objection=method)
+    if candidate.rank == COMMON and candidate.quantity:
         usual_names, word = (
-            COMMON_NAMES[offer.quantity],
+            COMMON_NAMES[candidate.quantity],
             re.sub(r"\d+m?|[\W_]", "", stem.casefold()),
         )
         place = usual_names.index(word) if word in usual_names else len(usual_names)
-        offer = replace(offer, rank=COMMON + place / 100)
+        candidate = replace(candidate, rank=COMMON + place / 100)
     aliases = tuple(dict.fromkeys((name, stem)))
-    return replace(offer, name=heading, aliases=aliases, usual_unit="m/s", remark=remark)
+    return replace(candidate, name=heading, aliases=aliases, usual_unit="m/s", remark=remark)

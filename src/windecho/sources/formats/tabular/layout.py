@@ -16,7 +16,7 @@ from windecho.sources.common.options import Options
 from windecho.sources.common.segment import spelling
 from windecho.sources.common.variables import COMMON_NAMES
 from windecho.sources.formats.tabular import headings, preamble
-from windecho.sources.formats.tabular.clock import Clock, is_bookkeeping
+from windecho.sources.formats.tabular.clock import TimeColumns, is_bookkeeping
 from windecho.sources.formats.tabular.header import Header
 
 _HEIGHTS = (
@@ -37,7 +37,7 @@ _LEADS = tuple(name + unit for name in COMMON_NAMES["step"] for unit in ("", "h"
 PARAMETERS = ("parameter", "variable", "element", "signal", "quantity")
 
 
-class Layout:
+class KeyColumns:
     """The columns that identify a table's rows. Each is a column number, or None if absent.
 
     `site`, `lon` and `lat` say where; `run` is the start of an NWP run and `step` the lead in
@@ -46,7 +46,7 @@ class Layout:
     the table's patterns find in its file's name and above its header, such as `site`.
     """
 
-    def __init__(self, header: Header, path: str, options: Options, clock: Clock) -> None:
+    def __init__(self, header: Header, path: str, options: Options, clock: TimeColumns) -> None:
         self.header, self.path, self.options, self.clock = header, path, options, clock
         self.titles = header.titles
         self._named: dict[tuple[str, ...], list[int]] = {}  # each column of a wide table asks again
@@ -259,7 +259,7 @@ class Layout:
                 found.append((i not in by_heading, -pairs, len(set(cells)), i))
         return [i for *_, i in sorted(found)]
 
-    def places_of(self, names: list[str]) -> list[preamble.Place | None]:
+    def places_of(self, names: list[str]) -> list[preamble.StatedPlace | None]:
         """The place that the lines above the table give for each site, or None."""
         known = {spelling(name): place for name, place in self.preamble.places.items()}
         if len(known) == len(names) == 1:

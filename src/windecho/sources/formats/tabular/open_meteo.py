@@ -23,24 +23,24 @@ def plain(heading: str) -> str:
     return EARLIER_RUN.sub("", MEMBER.sub("", heading))
 
 
-def _as_members(offers: list[Candidate]) -> list[Candidate]:
+def _as_members(candidates: list[Candidate]) -> list[Candidate]:
     """The candidates as members of an ensemble, if any has a member's suffix.
 
     The column without one is the control.
     """
-    numbered = {plain(offer.name) for offer in offers if MEMBER.search(offer.name)}
+    numbered = {plain(candidate.name) for candidate in candidates if MEMBER.search(candidate.name)}
     return [
         replace(
-            offer,
-            name=plain(offer.name),
-            aliases=(*offer.aliases, offer.name),
+            candidate,
+            name=plain(candidate.name),
+            aliases=(*candidate.aliases, candidate.name),
             product=products.of_member(
-                int(found[1]) if (found := MEMBER.search(offer.name)) else 0
+                int(found[1]) if (found := MEMBER.search(candidate.name)) else 0
             ),
         )
-        if plain(offer.name) in numbered
-        else offer
-        for offer in offers
+        if plain(candidate.name) in numbered
+        else candidate
+        for candidate in candidates
     ]
 
 
@@ -54,11 +54,15 @@ def _by_day(load: Loader) -> Loader:
 
     def load_days(chosen: dict[str, Candidate], notes: Notes, feed: bool) -> list[Segment]:
         found = []
-        for day in sorted({day for offer in chosen.values() for day in offer.handle}):
-            own = {role: offer.handle[day] for role, offer in chosen.items() if day in offer.handle}
-            for piece in load(own, notes, feed):
-                runs = piece.times.astype("M8[D]") - np.timedelta64(day - 1, "D")
-                found.append(replace(piece, runs=runs.astype("M8[s]")))
+        for day in sorted({day for candidate in chosen.values() for day in candidate.handle}):
+            of_day = {
+                role: candidate.handle[day]
+                for role, candidate in chosen.items()
+                if day in candidate.handle
+            }
+            for segment in load(of_day, notes, feed):
+                runs = segment.times.astype("M8[D]") - np.timedelta64(day - 1, "D")
+                found.append(replace(segment, runs=runs.astype("M8[s]")))
         return found
 
     return load_days
@@ -72,13 +76,17 @@ def as_forecasts(table: Description, options: Options) -> Description:
     names = (*table.names, *(plain(name) for name in table.names if plain(name) != name))
     days: dict[str, dict[int, Candidate]] = {}
     if options["section"] != "input" and not any(map(EARLIER_RUN.search, names_given(options))):
-        for offer in table.offers:
-            if (found := EARLIER_RUN.search(offer.name)) and int(found[1]):
-                days.setdefault(plain(offer.name), {})[int(found[1])] = offer
+        for candidate in table.candidates:
+            if (found := EARLIER_RUN.search(candidate.name)) and int(found[1]):
+                days.setdefault(plain(candidate.name), {})[int(found[1])] = candidate
     if not days:
         named = any(map(MEMBER.search, names_given(options)))
         return replace(
-            table, offers=table.offers if named else _as_members(table.offers), names=names
+            table,
+            candidates=table.candidates if named else _as_members(table.candidates),
+            names=names,
         )
-    offers = [replace(own[min(own)], name=name, handle=own) for name, own in days.items()]
-    return replace(table, offers=offers, load=_by_day(table.load), names=names)
+    candidates = [
+        replace(by_day[min(by_day)], name=name, handle=by_day) for name, by_day in days.items()
+    ]
+    return replace(table, candidates=candidates, load=_by_day(table.load), names=names)

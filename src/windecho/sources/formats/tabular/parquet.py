@@ -1,9 +1,9 @@
-"""Read a Parquet file as blocks of rows, with the interface of a text table."""
+"""Read a Parquet file or an Arrow table as blocks of rows, with the interface of a text table."""
 
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,9 +13,10 @@ import pyarrow.parquet
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError
 from windecho.core.text.advice import Fix, numbered, refusal
+from windecho.core.text.decoding import InMemory
 from windecho.sources.common.netcdf import COPY_AGAIN
 from windecho.sources.formats.containers import Source
-from windecho.sources.formats.tabular.blocks import Block, Rows, cells_of
+from windecho.sources.formats.tabular.blocks import RowBlock, Rows, cells_of
 from windecho.sources.formats.tabular.clock import is_time_of_readings
 from windecho.sources.formats.tabular.header import Header
 
@@ -44,9 +45,12 @@ class ParquetRows(Rows):
 
     def __init__(self, source: Source) -> None:
         self.source, self.decimal_mark = source, "."
-        with self._opened() as file:
-            schema = file.schema_arrow
-        in_path = _partition_columns(source.path)
+        self._table = source.path.content if isinstance(source.path, InMemory) else None
+        if self._table is None:
+            with self._opened() as file:
+                schema, in_path = file.schema_arrow, _partition_columns(source.path)
+        else:
+            schema, in_path = self._table.schema, {}
         self._constants = {k: value for k, value in in_path.items() if k not in schema.names}
         self._names = [*schema.names, *self._constants]
         header = Header(list(self._names))
@@ -75,8 +79,13 @@ class ParquetRows(Rows):
     def _batches(self, names: list[str], size: int) -> Iterator[list[pa.Array]]:
         """The columns `names`, in that order, for up to `size` rows at a time."""
         stored = [name for name in names if name not in self._constants]
-        with self._opened() as file:
-            for batch in file.iter_batches(size, columns=stored, use_threads=False):
+        with ExitStack() as stack:
+            if self._table is None:
+                file = stack.enter_context(self._opened())
+                batches = file.iter_batches(size, columns=stored, use_threads=False)
+            else:
+                batches = self._table.select(list(dict.fromkeys(stored))).to_batches(size)
+            for batch in batches:
                 arrays = (
                     pa.repeat(self._constants[name], len(batch))
                     if name in self._constants
@@ -87,14 +96,14 @@ class ParquetRows(Rows):
                     a.dictionary_decode() if pa.types.is_dictionary(a.type) else a for a in arrays
                 ]
 
-    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[Block]:
+    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[RowBlock]:
         """Blocks of up to 500,000 rows of the columns at these positions.
 
         `needed` is for text, whose rows may be short; a Parquet row never is.
         """
         start = 0
         for _, found in self._wanted(columns, 500_000):
-            yield (block := Block(self, start, found))
+            yield (block := RowBlock(self, start, found))
             start += len(block)
 
     def _wanted(
@@ -104,7 +113,7 @@ class ParquetRows(Rows):
         columns, start = list(dict.fromkeys((*columns, *self.conditions))), 0
         for arrays in self._batches([self._names[column] for column in columns], size):
             found = dict(zip(columns, arrays, strict=True))
-            kept = np.flatnonzero(Block(self, 0, found).meets(self.conditions))
+            kept = np.flatnonzero(RowBlock(self, 0, found).meets(self.conditions))
             if self.conditions:
                 found = {column: array.take(kept) for column, array in found.items()}
             if len(kept):
@@ -115,13 +124,13 @@ class ParquetRows(Rows):
         _, found = next(self._wanted(range(len(self._names)), 10_000), (None, {}))
         return _rows([array[:500] for array in found.values()])
 
-    def error(self, row: int, cause: str, mend: str, fix: Fix | None = None) -> InputError:
+    def error(self, row: int, cause: str, remedy: str, fix: Fix | None = None) -> InputError:
         """An error that shows the row, which is given from 0 and named from 1."""
         for numbers, found in self._wanted(range(len(self._names)), 10_000):
             if row < len(numbers):
-                line = ",".join(Block(self, 0, found).row(row, len(self._names)))
+                line = ",".join(RowBlock(self, 0, found).row(row, len(self._names)))
                 number = int(numbers[row]) + 1
                 where = f"{self.source.path}, row {number}"
-                return refusal(where, cause, mend, fix, [numbered(number, line)])
+                return refusal(where, cause, remedy, fix, [numbered(number, line)])
             row -= len(numbers)
-        return refusal(self.source.path, cause, mend, fix)
+        return refusal(self.source.path, cause, remedy, fix)

@@ -15,7 +15,7 @@ _ZONE_KEYS = ("utcoffsetseconds", "datatimezone", "timezone")
 
 
 @dataclass(frozen=True)
-class Place:
+class StatedPlace:
     """A site's coordinates in degrees, with its long name and its time zone if they are given."""
 
     lon: float
@@ -26,7 +26,7 @@ class Place:
 
 @dataclass
 class Preamble:
-    places: dict[str, Place] = field(default_factory=dict)  # by site; "" if it is not named
+    places: dict[str, StatedPlace] = field(default_factory=dict)  # by site; "" if it is not named
     legend: dict[str, str] = field(default_factory=dict)  # by column
     zone: str = ""
     speed_unit: str = ""
@@ -45,14 +45,14 @@ def _zone(name: str, text: str) -> str:
     return "UTC" + offset * bool(minutes)
 
 
-def _places_in_table(lines: list[str], at: int, delimiter: str) -> dict[str, Place]:
+def _places_in_table(lines: list[str], at: int, delimiter: str) -> dict[str, StatedPlace]:
     """The places, by site, in a list of stations whose header is line `at`; empty if it is none."""
     titles = cells(lines[at], delimiter)
     lon, lat, site = (
         headings.by_names(titles, COMMON_NAMES[role]) for role in ("longitude", "latitude", "site")
     )
     zone, label = headings.by_names(titles, _ZONE_KEYS), headings.by_names(titles, ["name"])
-    found: dict[str, Place] = {}
+    found: dict[str, StatedPlace] = {}
     for line in lines[at + 1 :] if lon and lat else []:
         row = cells(line, delimiter)
         if delimiter == " ":  # the last column, a name, may hold blanks
@@ -62,7 +62,7 @@ def _places_in_table(lines: list[str], at: int, delimiter: str) -> dict[str, Pla
         ):
             break
         row.append("")
-        found[row[site[0]].rstrip(":") if site else ""] = Place(
+        found[row[site[0]].rstrip(":") if site else ""] = StatedPlace(
             _number(row[lon[0]]),
             _number(row[lat[0]]),
             row[label[0]] if label else "",
@@ -71,7 +71,7 @@ def _places_in_table(lines: list[str], at: int, delimiter: str) -> dict[str, Pla
     return found
 
 
-def _place_in_text(text: str) -> dict[str, Place]:
+def _place_in_text(text: str) -> dict[str, StatedPlace]:
     """The one place in lines such as `Latitude: 52.1 N`, under the name ""; else empty."""
     found = []
     for name, negative in ((r"lon(?:g|gitude)?", "W"), (r"lat(?:itude)?", "S")):
@@ -79,7 +79,7 @@ def _place_in_text(text: str) -> dict[str, Place]:
         if len(said := re.findall(pattern, text)) != 1:
             return {}
         found.append(_number(said[0][1]) * (-1 if negative in said[0] else 1))
-    return {"": Place(found[0], found[1])}
+    return {"": StatedPlace(found[0], found[1])}
 
 
 def _zone_in_text(text: str) -> str:
@@ -93,12 +93,12 @@ def _zone_in_text(text: str) -> str:
     return next(filter(None, map(zones.mentioned, about)), "")
 
 
-def place_in(facts: dict[str, str]) -> dict[str, Place]:
+def place_in(facts: dict[str, str]) -> dict[str, StatedPlace]:
     """The one place that a table's patterns found, under the name ""; else empty."""
     degrees = [facts.get(name, "") for name in ("longitude", "latitude")]
     if not all(map(values.is_number, degrees)):
         return {}
-    return {"": Place(_number(degrees[0]), _number(degrees[1]), facts.get("label", ""))}
+    return {"": StatedPlace(_number(degrees[0]), _number(degrees[1]), facts.get("label", ""))}
 
 
 def read(lines: list[str], titles: list[str]) -> Preamble:

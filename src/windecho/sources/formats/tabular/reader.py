@@ -1,7 +1,7 @@
 """A table of readings, as text or Parquet: a row for each time and site, or a column a site.
 
 The header is found first, by `input.table`, by the declaration of the table's provider, or by
-trying each line. `reshaping` then gives the rows their plain form, `Layout` says which columns
+trying each line. `reshaping` then gives the rows their plain form, `KeyColumns` says which columns
 identify a row, and `columns` lists the rest as candidate variables. `loading` reads those chosen.
 """
 
@@ -37,9 +37,9 @@ from windecho.sources.formats.tabular import (
     reshaping,
 )
 from windecho.sources.formats.tabular.blocks import Rows, without_footer
-from windecho.sources.formats.tabular.clock import Clock, looks_like_a_date
+from windecho.sources.formats.tabular.clock import TimeColumns, looks_like_a_date
 from windecho.sources.formats.tabular.header import Header
-from windecho.sources.formats.tabular.layout import Layout
+from windecho.sources.formats.tabular.layout import KeyColumns
 from windecho.sources.formats.tabular.loading.one_pass import MOST_VALUES, Pass
 from windecho.sources.formats.tabular.parquet import ParquetRows
 
@@ -48,7 +48,7 @@ HEAD_BYTES = 2**18
 _CAPACITY = "covariate_capacity"  # the role under which a column of capacities is read
 
 
-def _is_row_of_units(layout: Layout, earlier: Header | None) -> bool:
+def _is_row_of_units(layout: KeyColumns, earlier: Header | None) -> bool:
     """Whether a line such as `UTC,m/s` gives the units of an `earlier` header, and is none."""
     if not earlier or len(earlier.preamble) + 1 != len(layout.header.preamble):
         return False
@@ -91,8 +91,8 @@ class _Table:
         found.provider = self.provider
         if not self.provider and self.settings.provider == "auto":
             found.provider = providers.by_headings(tuple(found.written))
-        own = found.provider.table if found.provider else None
-        found.settings = TableSettings.of(own, self.options["table"])
+        of_provider = found.provider.table if found.provider else None
+        found.settings = TableSettings.of(of_provider, self.options["table"])
         return found
 
     def _rows(self, found: Header) -> Rows:
@@ -104,12 +104,12 @@ class _Table:
             ] or found.rows
         return reshaping.plain(rows, self.options, self.sites)
 
-    def layout(self, found: Header) -> Layout | None:
+    def layout(self, found: Header) -> KeyColumns | None:
         facts = found.settings.facts(os.path.basename(self.path), found.preamble)
-        clock = Clock.of(found, self.options["variables"]["time"], facts)
-        return Layout(found, self.path, self.options, clock) if clock else None
+        clock = TimeColumns.of(found, self.options["variables"]["time"], facts)
+        return KeyColumns(found, self.path, self.options, clock) if clock else None
 
-    def _has_readings(self, layout: Layout | None) -> bool:
+    def _has_readings(self, layout: KeyColumns | None) -> bool:
         return bool(layout and columns.candidate_variables(layout, self.sites))
 
     def _is_data(self, found: Header) -> bool:
@@ -152,8 +152,8 @@ class _Table:
         settings, lines = self.settings, self.lines
         delimiter, at = "\t" if settings.widths else settings.delimiter, -1
         if re.match(r"(?i)\s*<(!doctype|html|\?xml)", "".join(lines[:5])):
-            cause, mend = "it is a web page or XML, not a table", "Download the data as CSV"
-            return refusals.unreadable(self.path, cause, mend)
+            cause, remedy = "it is a web page or XML, not a table", "Download the data as CSV"
+            return refusals.unreadable(self.path, cause, remedy)
         if settings.header_row:
             if (line := header.line_of(settings.header_row, lines)) is None:
                 cause = f"it has no line {settings.header_row!r} near its top"
@@ -224,12 +224,12 @@ class _Table:
                 return refusals.no_row_wanted(self.path, found, every)
         return reshaping.plain(rows, self.options, self.sites)
 
-    def _beside(self, layout: Layout, name: str | None) -> Source | None:
+    def _beside(self, layout: KeyColumns, name: str | None) -> Source | None:
         """The file beside the table with this `name`, whose braces the table's facts fill."""
         name = re.sub(r"\{(\w+)\}", lambda m: layout.facts.get(m[1], ""), name or "")
         return self.source.beside(name) if name else None
 
-    def add_zones(self, layout: Layout) -> None:
+    def add_zones(self, layout: KeyColumns) -> None:
         """Give `layout` the zone of each period, from its provider's file beside the table."""
         declared = layout.header.provider.zones_file if layout.header.provider else {}
         if source := self._beside(layout, declared.get("name")):
@@ -240,7 +240,7 @@ class _Table:
                 layout.zones_by_period.append((start, end, line["zone"].upper()))
             layout.zones_by_period.sort()
 
-    def add_places(self, layout: Layout) -> None:
+    def add_places(self, layout: KeyColumns) -> None:
         """Give `layout` the places in the file beside the table that `places_file` names."""
         settings = layout.header.settings
         if source := self._beside(layout, settings.places_file):
@@ -249,11 +249,11 @@ class _Table:
             layout.preamble.places = preamble.read([first, *rest], []).places
 
 
-def _with_capacity(piece: Segment, unit: str) -> Segment:
+def _with_capacity(segment: Segment, unit: str) -> Segment:
     """The segment with each site's highest capacity, in place of the column that gave it."""
-    most = np.fmax.reduce(piece.read([_CAPACITY], slice(None))[_CAPACITY])
-    roles = tuple(role for role in piece.roles if role != _CAPACITY)
-    return replace(piece, roles=roles, capacity=(most, unit))
+    most = np.fmax.reduce(segment.read([_CAPACITY], slice(None))[_CAPACITY])
+    roles = tuple(role for role in segment.roles if role != _CAPACITY)
+    return replace(segment, roles=roles, capacity=(most, unit))
 
 
 def describe(path: str | Source, options: Options) -> Description:
@@ -284,9 +284,11 @@ def describe(path: str | Source, options: Options) -> Description:
         capacity = columns.capacity(layout, chosen["power"]) if "power" in chosen else None
         with advice.under(options["section"]):
             extra = {_CAPACITY: capacity} if capacity and not feed else {}
-            pieces = Pass(layout, rows, chosen | extra, notes, feed).run(kind)
+            segments = Pass(layout, rows, chosen | extra, notes, feed).run(kind)
         return (
-            [_with_capacity(piece, extra[_CAPACITY].unit) for piece in pieces] if extra else pieces
+            [_with_capacity(segment, extra[_CAPACITY].unit) for segment in segments]
+            if extra
+            else segments
         )
 
     described = TableDescription(

@@ -16,17 +16,17 @@ from windecho.sources.common.variables import WIND_WORD, is_something_else
 from windecho.sources.formats.tabular import clock
 from windecho.sources.formats.tabular import header as headers
 from windecho.sources.formats.tabular.header import Header
-from windecho.sources.formats.tabular.layout import Layout
+from windecho.sources.formats.tabular.layout import KeyColumns
 
 MOST_COLUMNS = 10_000
 _CHECK_NAMES = "guessed from the values: check each name"
 
 
 def unreadable(
-    path: str, cause: str, mend: str, fix: Fix | None = None, shown: tuple[str, ...] = ()
+    path: str, cause: str, remedy: str, fix: Fix | None = None, shown: tuple[str, ...] = ()
 ) -> Description:
     """The description of a file with nothing to read. It is refused if no other file has any."""
-    return Description(path, problem=refusal(path, cause, mend, fix, shown), reason=cause)
+    return Description(path, problem=refusal(path, cause, remedy, fix, shown), reason=cause)
 
 
 def _numbers(cells: tuple[str, ...]) -> np.ndarray:
@@ -77,8 +77,10 @@ def _column_names(rows: list[list[str]], power: bool, known: SiteTable | None) -
         if i + 1 in fixed and len(free[i]) and len(free[i + 1]) and np.abs(free[i]).max() <= 90:
             names |= {i: "latitude", i + 1: "longitude"}
             break
-    varying = {i: own[own > -99] for i, own in free.items() if i not in fixed and i not in names}
-    highest = {i: np.quantile(own, 0.9) for i, own in varying.items() if len(own)}
+    varying = {
+        i: column[column > -99] for i, column in free.items() if i not in fixed and i not in names
+    }
+    highest = {i: np.quantile(column, 0.9) for i, column in varying.items() if len(column)}
     if power and highest:
         names[max(highest, key=highest.__getitem__)] = "power"
     elif highest:
@@ -109,8 +111,8 @@ def no_header(path: str, lines: list[str], options: Options) -> Description | No
             cause += f", with the site {first[names.index('site')]}" if "site" in names else ""
             settings = {"header_row": at} if at else {}
             fix = Fix.table(_CHECK_NAMES, **settings, columns=names)
-            mend = "Name its columns in input.table.columns"
-            return unreadable(path, cause, mend, fix, (numbered(at + 1, line),))
+            remedy = "Name its columns in input.table.columns"
+            return unreadable(path, cause, remedy, fix, (numbered(at + 1, line),))
     return None
 
 
@@ -123,30 +125,30 @@ def too_wide(path: str, lines: list[str]) -> Description | None:
         if times > 100 or count > MOST_COLUMNS:
             cause = f"line {at + 1} has {count:,} cells"
             cause += " and many times" if times > 100 else f", and the limit is {MOST_COLUMNS:,}"
-            mend = "If its line ends were lost, save it again; else give a row for each time"
-            return unreadable(path, cause, mend, None, (numbered(at + 1, line),))
+            remedy = "If its line ends were lost, save it again; else give a row for each time"
+            return unreadable(path, cause, remedy, None, (numbered(at + 1, line),))
     return None
 
 
 def no_table(path: str, lines: list[str]) -> Description:
     """Why a text file in which nothing looks like a table is refused."""
     at = next((number for number, line in enumerate(lines) if line.strip()), 0)
-    cause, mend = "no header names a time and a wind", "Start the table with a line such as "
-    mend += "time,site,latitude,longitude,speed, or describe it under input.table"
+    cause, remedy = "no header names a time and a wind", "Start the table with a line such as "
+    remedy += "time,site,latitude,longitude,speed, or describe it under input.table"
     fix = None
     marks = Counter(re.findall(r"[^\w\s\"'(),;|./:+-]", lines[at]))
     following = lines[at + 1] if at + 1 < len(lines) else ""
     if shared := [mark for mark, count in marks.most_common() if following.count(mark) == count]:
-        cause, mend = f"its columns are parted by {shared[0]}", "Set input.table.delimiter"
+        cause, remedy = f"its columns are parted by {shared[0]}", "Set input.table.delimiter"
         fix = Fix.table(delimiter=shared[0])
-    return unreadable(path, cause, mend, fix, (numbered(at + 1, lines[at]),))
+    return unreadable(path, cause, remedy, fix, (numbered(at + 1, lines[at]),))
 
 
 def no_time(path: str, header: Header) -> Description:
     """Why a table with a header, but with no known column of times, is refused."""
     cause = f"no header names the column time, among {listing(filter(None, header.written))}"
     columns = [list(cells) for cells in zip(*header.rows, strict=True)]
-    fix, mend = None, "Name it under input.variables.time, or several in input.table.time_columns"
+    fix, remedy = None, "Name it under input.variables.time, or several in input.table.time_columns"
     parts = _time_names([tuple(cells) for cells in columns])
     if len(parts) == 1:
         fix = Fix({"variables": {"time": header.name(min(parts))}})
@@ -157,13 +159,13 @@ def no_time(path: str, header: Header) -> Description:
             name = header.name(column)
             fix = Fix.table("a guess: check it", time_columns=[name], time_format=formats[0])
             break
-    return unreadable(path, cause, mend, fix, header.excerpt)
+    return unreadable(path, cause, remedy, fix, header.excerpt)
 
 
 def no_row_wanted(path: str, header: Header, rows: list[list[str]]) -> Description:
     """Why a table is refused of which `where` leaves nothing. `rows` are its first."""
     conditions = header.conditions()
-    asked = " and ".join(f"{header.name(c)} {listing(own)}" for c, own in conditions.items())
+    asked = " and ".join(f"{header.name(c)} {listing(wanted)}" for c, wanted in conditions.items())
     column = next(
         (c for c in conditions if not any(headers.is_wanted(r, {c: conditions[c]}) for r in rows)),
         min(conditions),
@@ -171,12 +173,12 @@ def no_row_wanted(path: str, header: Header, rows: list[list[str]]) -> Descripti
     held = sorted(
         dict.fromkeys(row[column] for row in rows), key=lambda cell: not WIND_WORD.search(cell)
     )
-    mend = f"Choose others with input.table.where: its first rows have {listing(held, 20)}"
+    remedy = f"Choose others with input.table.where: its first rows have {listing(held, 20)}"
     fix = None if is_something_else(held[0]) else Fix.table(where={header.name(column): held[0]})
-    return unreadable(path, f"no row has {asked}", mend, fix, header.excerpt)
+    return unreadable(path, f"no row has {asked}", remedy, fix, header.excerpt)
 
 
-def for_repeated_rows(layout: Layout, column: int) -> Fix | None:
+def for_repeated_rows(layout: KeyColumns, column: int) -> Fix | None:
     """The setting that tells apart rows of one time and site, which differ in `column`."""
     header = layout.header
     name, counts = header.name(column), Counter(row[column] for row in header.rows if row[column])

@@ -16,8 +16,8 @@ from windecho.sources.common import units
 from windecho.sources.common.options import Options
 from windecho.sources.common.site_table import SiteTable
 from windecho.sources.formats.tabular import headings
-from windecho.sources.formats.tabular.blocks import Block, Rows, as_text
-from windecho.sources.formats.tabular.clock import Clock
+from windecho.sources.formats.tabular.blocks import RowBlock, Rows, as_text
+from windecho.sources.formats.tabular.clock import TimeColumns
 from windecho.sources.formats.tabular.header import Header
 from windecho.sources.formats.tabular.layout import PARAMETERS
 
@@ -35,8 +35,8 @@ _NUMBER = re.compile(
 _MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 150: 10, 288: 5, 300: 5}
 
 
-def _rename(header: Header, own: dict[str, str], first: int = 0) -> None:
-    """Apply `rename` to the columns from `first` on. `own` is the user's part of it.
+def _rename(header: Header, renames: dict[str, str], first: int = 0) -> None:
+    """Apply `rename` to the columns from `first` on. `renames` is the user's part of it.
 
     A provider's unit is kept apart in `usual_units`, since one that the file states goes first.
     """
@@ -44,7 +44,7 @@ def _rename(header: Header, own: dict[str, str], first: int = 0) -> None:
         if not (found := header.settings.renamed(heading)):
             continue
         (name, unit), stated = headings.split(found[1]), headings.split(heading)[1]
-        if not name or (unit and found[0] in own):
+        if not name or (unit and found[0] in renames):
             header.titles[column] = found[1]
             continue
         kinds = (units.speed_factor, units.power_factor, units.is_angle)
@@ -60,12 +60,12 @@ class _Reshaped(Rows):
         super().__init__(inner.source, header)
         self._inner = inner
 
-    def _inner_blocks(self, columns: list[int], needed: int) -> Iterator[Block]:
+    def _inner_blocks(self, columns: list[int], needed: int) -> Iterator[RowBlock]:
         self._inner.growing, self._inner.notes = self.growing, self.notes
         return self._inner.blocks(columns, needed)
 
-    def error(self, row: int, cause: str, mend: str, fix: Fix | None = None) -> InputError:
-        return self._inner.error(row, cause, mend, fix)
+    def error(self, row: int, cause: str, remedy: str, fix: Fix | None = None) -> InputError:
+        return self._inner.error(row, cause, remedy, fix)
 
 
 def _part(cell: str, number: int) -> str:
@@ -76,8 +76,8 @@ class SplitRows(_Reshaped):
     """The rows of `inner`, with the parts of each column in `split` as further columns."""
 
     def __init__(self, inner: Rows, names: dict[int, list[str]]) -> None:
-        old, new = inner.header, [name for own in names.values() for name in own]
-        places = [(column, n) for column, own in names.items() for n in range(len(own))]
+        old, new = inner.header, [name for listed in names.values() for name in listed]
+        places = [(column, n) for column, listed in names.items() for n in range(len(listed))]
         self._places = dict(enumerate(places, len(old.titles)))
         header = replace(
             old,
@@ -88,7 +88,7 @@ class SplitRows(_Reshaped):
         header.rows = [row + [_part(row[c], n) for c, n in places] for row in old.rows]
         super().__init__(inner, header)
 
-    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[Block]:
+    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[RowBlock]:
         whole = [self._places.get(column, (column,))[0] for column in columns]
         for block in self._inner_blocks(whole, min(needed, max(whole) + 1)):
             found = {c: block.columns[c] for c in columns if c not in self._places}
@@ -96,7 +96,7 @@ class SplitRows(_Reshaped):
                 source, number = self._places[column]
                 codes, (cells,) = block.distinct((source,))
                 found[column] = pa.array([_part(cell, number) for cell in cells]).take(codes)
-            yield Block(self, block.start, found)
+            yield RowBlock(self, block.start, found)
 
 
 def _minutes(time: re.Match[str]) -> int:
@@ -110,7 +110,7 @@ class DayColumns:
     """The columns of a table with a day in each row, and the cells that their headings become."""
 
     labels: dict[int, str]
-    title: str  # of the column of `labels`, as `Clock` knows it
+    title: str  # of the column of `labels`, as `TimeColumns` knows it
     minutes: int | None = None  # the length of a numbered period
     are_starts: bool = True  # whether the labels are known to start their periods
     remark: str = ""
@@ -156,8 +156,8 @@ class DayRows(_Reshaped):
         old, self._labels = inner.header, day.labels
         self._width, first = len(old.titles), min(day.labels)
         titles, written = (
-            ["" if i in day.labels else title for i, title in enumerate(own)]
-            for own in (old.titles, old.written)
+            ["" if i in day.labels else title for i, title in enumerate(headings)]
+            for headings in (old.titles, old.written)
         )
         settings = replace(
             old.settings,
@@ -180,7 +180,7 @@ class DayRows(_Reshaped):
         super().__init__(inner, header)
         self._origins: list[Array] = []  # for each block, the inner row (row,) of each row
 
-    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[Block]:
+    def blocks(self, columns: list[int], needed: int = 0) -> Iterator[RowBlock]:
         kept, start, self._origins = [c for c in columns if c < self._width], 0, []
         labels, blanks = pa.array(self._labels.values()), pa.array(values.MISSING)
         for block in self._inner_blocks([*kept, *self._labels], min(self._labels)):
@@ -193,11 +193,11 @@ class DayRows(_Reshaped):
             found[self._width + 1] = cells.take(slots * len(block) + rows)
             self._origins.append(block.start + rows)
             if len(rows):
-                yield Block(self, start, found)
+                yield RowBlock(self, start, found)
             start += len(rows)
 
-    def error(self, row: int, cause: str, mend: str, fix: Fix | None = None) -> InputError:
-        return self._inner.error(int(np.concatenate(self._origins)[row]), cause, mend, fix)
+    def error(self, row: int, cause: str, remedy: str, fix: Fix | None = None) -> InputError:
+        return self._inner.error(int(np.concatenate(self._origins)[row]), cause, remedy, fix)
 
 
 def _by_day(rows: Rows, options: Options, sites: SiteTable | None) -> Rows:
@@ -210,7 +210,7 @@ def _by_day(rows: Rows, options: Options, sites: SiteTable | None) -> Rows:
     if not day or (sites and all(sites.row_of(names[i]) is not None for i in day.labels)):
         return rows
     others = ["" if i in day.labels else title for i, title in enumerate(header.titles)]
-    clock = Clock.find(others, header.sample, options["variables"]["time"], header.rows)
+    clock = TimeColumns.find(others, header.sample, options["variables"]["time"], header.rows)
     if not clock or not clock.gives_dates_alone(header.rows):
         return rows
     title = headings.of_unnamed_values(rows.source.stem, options)
@@ -221,12 +221,12 @@ def _by_day(rows: Rows, options: Options, sites: SiteTable | None) -> Rows:
 
 def plain(rows: Rows, options: Options, sites: SiteTable | None) -> Rows:
     """`rows` as `split` and `rename` have them, and with one time in each row."""
-    header, own = rows.header, options["table"]["rename"] or {}
+    header, renames = rows.header, options["table"]["rename"] or {}
     if header.settings.rename:
-        _rename(header, own)
+        _rename(header, renames)
     listed = (header.settings.listed("split", heading) for heading in header.written)
     if parts := {column: names for column, names in enumerate(listed) if names}:
         rows = SplitRows(rows, parts)
     if (by_day := _by_day(rows, options, sites)) is not rows:
-        _rename(by_day.header, own, len(rows.header.titles))
+        _rename(by_day.header, renames, len(rows.header.titles))
     return by_day

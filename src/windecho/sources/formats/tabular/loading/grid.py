@@ -40,7 +40,7 @@ class Conflicts:
     all_rows: int = 0
 
 
-class Grid:
+class ValueGrid:
     """One variable's values as float32 (stamp, site), which grows as blocks are added.
 
     Stamps and sites are indexed by their `Numbering`. A cell keeps its first value, and later ones
@@ -94,15 +94,18 @@ class Grid:
         """
         self._make_room((len(rows[0]), len(columns)))
         held = self._values[: len(rows[0]), : len(columns)]
-        own_row = ~pd.Index(rows[0]).duplicated() & (rows[0] >= 0)
-        own_column = ~pd.Index(columns).duplicated()
+        first_of_row = ~pd.Index(rows[0]).duplicated() & (rows[0] >= 0)
+        first_of_column = ~pd.Index(columns).duplicated()
         out = np.full(shape, np.nan, np.float32)
         for start in range(0, len(held), 4096):
-            some = start + np.flatnonzero(own_row[start : start + 4096])
-            out[np.ix_(rows[0][some], columns[own_column])] = held[some][:, own_column]
+            some = start + np.flatnonzero(first_of_row[start : start + 4096])
+            out[np.ix_(rows[0][some], columns[first_of_column])] = held[some][:, first_of_column]
         out[out == UNSEEN] = np.nan
         further = [(rows[1][t], columns[s], v, line) for t, s, v, line in self._repeats]
-        for t, s in ((~own_row, np.ones_like(own_column)), (own_row, ~own_column)):
+        for t, s in (
+            (~first_of_row, np.ones_like(first_of_column)),
+            (first_of_row, ~first_of_column),
+        ):
             i, j = np.nonzero(np.isfinite(held[np.ix_(t, s)]))
             i, j = np.flatnonzero(t)[i], np.flatnonzero(s)[j]
             further.append((rows[0][i], columns[j], held[i, j], first_rows[i]))

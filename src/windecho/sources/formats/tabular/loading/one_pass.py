@@ -12,10 +12,10 @@ from windecho.sources.common.description import Candidate
 from windecho.sources.common.overlaps import MOST_CONFLICTS
 from windecho.sources.common.segment import Segment, Sites
 from windecho.sources.formats.tabular import refusals
-from windecho.sources.formats.tabular.blocks import Block, Rows, first_rows
-from windecho.sources.formats.tabular.columns import Cells
-from windecho.sources.formats.tabular.layout import Layout
-from windecho.sources.formats.tabular.loading.grid import Conflicts, Grid, Numbering
+from windecho.sources.formats.tabular.blocks import RowBlock, Rows, first_rows
+from windecho.sources.formats.tabular.columns import ValueColumns
+from windecho.sources.formats.tabular.layout import KeyColumns
+from windecho.sources.formats.tabular.loading.grid import Conflicts, Numbering, ValueGrid
 from windecho.sources.formats.tabular.loading.quality import QualityCheck, QualityColumn
 from windecho.sources.formats.tabular.loading.stations import Stations
 from windecho.sources.formats.tabular.loading.utc import Stamps
@@ -33,7 +33,7 @@ class Pass:
     """
 
     def __init__(
-        self, layout: Layout, rows: Rows, chosen: dict[str, Candidate], notes: Notes, feed: bool
+        self, layout: KeyColumns, rows: Rows, chosen: dict[str, Candidate], notes: Notes, feed: bool
     ) -> None:
         self.layout, self.rows, self.chosen, self.notes, self.feed = (
             layout,
@@ -47,26 +47,26 @@ class Pass:
             Numbering(),
             Stations(layout, notes, feed, rows.source.other_names),
         )
-        self.grids = {role: Grid() for role in chosen}
+        self.grids = {role: ValueGrid() for role in chosen}
         self._quality = {
             role: QualityCheck(
                 QualityColumn.at(
                     [t or w for t, w in zip(layout.titles, layout.header.written, strict=True)],
-                    offer.handle.flag,
+                    candidate.handle.flag,
                 )
             )
-            for role, offer in chosen.items()
-            if offer.handle.flag is not None
+            for role, candidate in chosen.items()
+            if candidate.handle.flag is not None
         }
         forecast = (c for c in (layout.run, layout.step) if c is not None)
         self._time_columns = (*layout.clock.columns, *forecast)
 
-    def _add(self, block: Block, role: str, stamps: Array, sites: Array | None) -> None:
+    def _add(self, block: RowBlock, role: str, stamps: Array, sites: Array | None) -> None:
         """Add a block's values for `role`, given each row's stamp number and site number (row,).
 
         `sites` is None for a wide table, whose columns are the sites.
         """
-        cells: Cells = self.chosen[role].handle
+        cells: ValueColumns = self.chosen[role].handle
         kept, lines = np.ones(len(block), bool), block.start + np.arange(len(block))
         for column, wanted in cells.where:
             codes, (texts,) = block.distinct((column,))
@@ -80,14 +80,14 @@ class Pass:
             if role in self._quality:
                 found[self._quality[role].failed(block, found)] = np.nan
             if cells.sites:
-                own = self.stations.numbering.of([cells.sites[number]], lines[:1])
-                sites = np.repeat(own, len(block))
+                site_numbers = self.stations.numbering.of([cells.sites[number]], lines[:1])
+                sites = np.repeat(site_numbers, len(block))
             assert sites is not None
             self.grids[role].add(stamps[kept], sites[kept], found[kept], lines[kept])
 
     def _read_blocks(self) -> None:
         """Read every row into `grids`, numbering the stamps and the sites on the way."""
-        handles: list[Cells] = [offer.handle for offer in self.chosen.values()]
+        handles: list[ValueColumns] = [candidate.handle for candidate in self.chosen.values()]
         columns = [*self._time_columns, *self.stations.columns]
         self.rows.expect(columns, [column for cells in handles for column in cells.columns])
         optional = ("direction", "upper_", "covariate")
@@ -111,8 +111,8 @@ class Pass:
             sites = None if handles[0].sites else self.stations.of_rows(block)
             if len(self.stamps) * len(self.stations.numbering) > MOST_VALUES:
                 size = f"{len(self.stamps):,} times at {len(self.stations.numbering):,} sites"
-                mend = "Split it by site or by year, or convert it to NetCDF"
-                raise InputError(self.path, f"{size} are too many for one table", mend)
+                remedy = "Split it by site or by year, or convert it to NetCDF"
+                raise InputError(self.path, f"{size} are too many for one table", remedy)
             for role in self.chosen:
                 self._add(block, role, stamps, sites)
 
@@ -146,7 +146,7 @@ class Pass:
 
     def _telling_apart(self) -> list[int]:
         """Up to three unread columns in which rows of one time and site differ."""
-        read = {c for offer in self.chosen.values() for c in offer.handle.columns}
+        read = {c for candidate in self.chosen.values() for c in candidate.handle.columns}
         read |= {c for check in self._quality.values() for c in check.columns}
         return self.layout.telling_apart(read)[:3]
 
@@ -168,7 +168,7 @@ class Pass:
             f"this site has another {role} for the same time in an earlier row, as have "
             f"{found.extra_rows:,} of {found.all_rows:,} rows"
         )
-        mend = f"Remove one of the two, or name the sites' column under {variables}.site"
+        remedy = f"Remove one of the two, or name the sites' column under {variables}.site"
         fix, first = None, int(found.rows.min())
         # The first rows need not show the difference, if the table is sorted by it.
         self.layout.header.rows = self.layout.header.rows + self._rows_at_the_time_of(first)
@@ -176,12 +176,12 @@ class Pass:
             titles = listing(map(self.layout.header.name, columns))
             cause += f"; the rows differ in {titles}, which was not understood"
             fix = refusals.for_repeated_rows(self.layout, columns[0])
-            mend = (
+            remedy = (
                 f"Name a column of times of day under {variables}.time, or one of sites under "
                 f"{variables}.site. Head one that numbers the day's hours or periods from 1 "
                 "Hour ending or Trading period. Otherwise choose rows with input.table.where"
             )
-        return self.rows.error(first, cause, mend, fix)
+        return self.rows.error(first, cause, remedy, fix)
 
     def _warn_of_summer_time(self, times: Array) -> None:
         """Note if times taken as UTC lack just the hour that local clocks skip in spring."""

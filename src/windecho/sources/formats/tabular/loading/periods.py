@@ -17,7 +17,7 @@ from windecho.sources.formats.tabular.clock import (
     NUMBERED,
     SETTLEMENT,
     BadStampError,
-    Clock,
+    TimeColumns,
 )
 
 _MINUTE, _HOUR, _DAY = (np.timedelta64(seconds, "s") for seconds in (60, 3600, 86400))
@@ -27,12 +27,12 @@ _WRITE_TIMES = "Give each row's date and time in one column, such as 2019-01-31 
 
 
 def _require(
-    good: Array, cells: list[str], column: int, cause: str, mend: str, fix: Fix | None = None
+    good: Array, cells: list[str], column: int, cause: str, remedy: str, fix: Fix | None = None
 ) -> None:
     """Refuse the first of a column's `cells` that is not `good`."""
     if not good.all():
         at = int(good.argmin())
-        raise BadStampError(at, BadValueError(cells[at], cause, mend, fix), column)
+        raise BadStampError(at, BadValueError(cells[at], cause, remedy, fix), column)
 
 
 def _numbers(cells: list[str], column: int) -> tuple[Array, Array]:
@@ -69,7 +69,12 @@ class NumberedTimes:
     """
 
     def __init__(
-        self, clock: Clock, title: str, days: Array, cells: dict[int, list[str]], zone: zones.Zone
+        self,
+        clock: TimeColumns,
+        title: str,
+        days: Array,
+        cells: dict[int, list[str]],
+        zone: zones.Zone,
     ) -> None:
         self._clock, self._title, self._cells, self._zone = clock, title, cells, zone
         self._days = days
@@ -95,17 +100,17 @@ class NumberedTimes:
         return [hours + within_hour for hours in self._hours_ending(repeated, notes)]
 
     def _require(
-        self, good: Array, cause: str, mend: str = _WRITE_TIMES, fix: Fix | None = None
+        self, good: Array, cause: str, remedy: str = _WRITE_TIMES, fix: Fix | None = None
     ) -> None:
         column = self._clock.hour[0]
-        _require(good, self._cells[column], column, cause, mend, fix)
+        _require(good, self._cells[column], column, cause, remedy, fix)
 
     def _require_within_day(self, good: Array) -> None:
         cause = f"lies beyond the end of its day in {self._zone.clock}"
-        mend = "Set input.time_zone to the zone that the table counts in, such as Europe/London"
+        remedy = "Set input.time_zone to the zone that the table counts in, such as Europe/London"
         if not good.all():
             fix = zones.guess_by_long_days(self._days[~good])
-            self._require(good, cause, f"{mend}, or to an offset if its clock never changes", fix)
+            self._require(good, cause, f"{remedy}, or to an offset if its clock never changes", fix)
 
     def _periods(self, minutes: float | None) -> Array:
         self._require(~self._marked, "is not the number of a period")
@@ -114,10 +119,10 @@ class NumberedTimes:
         minutes = minutes or _period_minutes(elapsed.max() + 1, several_days, self._clock.numbering)
         if minutes is None:
             cause = "is the highest number, which does not show how long a period is"
-            mend = "Give two or more whole days, or set input.table.period_minutes"
+            remedy = "Give two or more whole days, or set input.table.period_minutes"
             longest = next((m for m in _PERIOD_MINUTES if (elapsed.max() + 1) * m <= 25 * 60), 1)
             fix = Fix.table("a guess: the length of a period", period_minutes=longest)
-            self._require(elapsed.max() > elapsed, cause, mend, fix)
+            self._require(elapsed.max() > elapsed, cause, remedy, fix)
         offsets = elapsed * np.timedelta64(round(60 * (minutes or 0)), "s")
         self._require_within_day(offsets < self._day_length)
         return self._midnight + offsets

@@ -17,7 +17,7 @@ from windecho.core.text.tables import key
 from windecho.sources.common import flags
 from windecho.sources.formats.layouts.providers import read_declarations
 from windecho.sources.formats.tabular import headings
-from windecho.sources.formats.tabular.blocks import Block
+from windecho.sources.formats.tabular.blocks import RowBlock
 
 _KEPT_WORDS = re.compile(r"|ok|good|pass(ed)?|valid|suspect|questionable", re.I)
 
@@ -30,7 +30,7 @@ class Scheme:
     failed: Sequence[str]
     kept: Sequence[str] = ()
     link: str = ""
-    own_heading: str = ""  # recognises the scheme by the column of codes
+    code_heading: str = ""  # recognises the scheme by the column of codes
     other_heading: str = ""  # or by any column of the table
     failed_by_source: dict[str, Sequence[str]] = field(default_factory=dict)  # replaces `failed`
     failed_pattern: str = ""  # matches further codes that fail
@@ -57,7 +57,7 @@ class QualityColumn:
         keys = [key(headings.split(title)[0]) for title in titles]
         for scheme in SCHEMES:
             beside = scheme.other_heading and any(re.search(scheme.other_heading, k) for k in keys)
-            if beside or (scheme.own_heading and re.search(scheme.own_heading, keys[column])):
+            if beside or (scheme.code_heading and re.search(scheme.code_heading, keys[column])):
                 source = keys[column].removesuffix("qualitycode") + "sourcecode"
                 sources = [keys.index(source)] if scheme.failed_by_source and source in keys else []
                 return cls(titles[column], scheme, (column, *sources))
@@ -72,7 +72,7 @@ class QualityCheck:
         self._failed: set[str] = set()  # codes that made a reading a gap
         self._kept: set[str] = set()
 
-    def failed(self, block: Block, readings: Array) -> Array:
+    def failed(self, block: RowBlock, readings: Array) -> Array:
         """Whether each row's code fails its reading. `readings` (row,) are NaN where blank."""
         scheme = self._column.scheme
         which, (codes, *sources) = block.distinct(self.columns)

@@ -10,8 +10,8 @@ from windecho.core.geometry import plane, wrap
 from windecho.sources.common import site_table, units
 from windecho.sources.common.segment import Sites, drift_fix, near, place_names, spelling
 from windecho.sources.formats.tabular import headings
-from windecho.sources.formats.tabular.blocks import Block, first_rows
-from windecho.sources.formats.tabular.layout import Layout
+from windecho.sources.formats.tabular.blocks import RowBlock, first_rows
+from windecho.sources.formats.tabular.layout import KeyColumns
 from windecho.sources.formats.tabular.loading.grid import Numbering
 
 SAME_PLACE = 0.01  # degrees
@@ -25,7 +25,7 @@ class Stations:
     """
 
     def __init__(
-        self, layout: Layout, notes: Notes, feed: bool, other_names: tuple[str, ...] = ()
+        self, layout: KeyColumns, notes: Notes, feed: bool, other_names: tuple[str, ...] = ()
     ) -> None:
         self._layout, self._notes, self._feed = layout, notes, feed
         self._stem, self._other_names = os.path.basename(layout.path).partition(".")[0], other_names
@@ -33,13 +33,13 @@ class Stations:
         self._single: bool | None = None  # whether a table without a site column is of one site
         self.columns = [c for c in (layout.site, layout.lon, layout.lat) if c is not None]
 
-    def _degrees(self, block: Block, column: int) -> Array:
+    def _degrees(self, block: RowBlock, column: int) -> Array:
         """A column of angles (row,), whose unit may have a scale, as `0.001 deg` does."""
         unit = headings.split(self._layout.titles[column])[1]
         scale = units.factor_for("direction", unit, None, "") if units.is_angle(unit) else 1
         return block.numbers(column) if scale == 1 else scale * block.numbers(column)
 
-    def _places_in(self, block: Block) -> Array | None:
+    def _places_in(self, block: RowBlock) -> Array | None:
         """Longitude and latitude in degrees (row, 2), or None if the table has no such columns."""
         layout = self._layout
         if layout.lon is None or layout.lat is None:
@@ -54,7 +54,7 @@ class Stations:
         )
         return places
 
-    def _names_in(self, block: Block, places: Array | None) -> tuple[Array, list[str]]:
+    def _names_in(self, block: RowBlock, places: Array | None) -> tuple[Array, list[str]]:
         """Each row's index (row,) into the block's site names, and those names."""
         if (column := self._layout.site) is not None:
             codes, names = block.texts(column)
@@ -77,7 +77,7 @@ class Stations:
                 return codes, list(place_names(wrap(lon), lat))
         return np.zeros(len(block), int), [""]
 
-    def of_rows(self, block: Block) -> Array:
+    def of_rows(self, block: RowBlock) -> Array:
         """The site number (row,) of each row of `block`."""
         places = self._places_in(block)
         codes, names = self._names_in(block, places)
@@ -86,7 +86,7 @@ class Stations:
             self._check_places(block, sites, places)
         return sites
 
-    def _check_places(self, block: Block, sites: Array, places: Array) -> None:
+    def _check_places(self, block: RowBlock, sites: Array, places: Array) -> None:
         """Keep each site's first place, and refuse a row at another. A feed moves the site."""
         self._add_new_sites()
         known = np.isfinite(places[:, 0] + places[:, 1])
@@ -99,8 +99,8 @@ class Stations:
             self._places[sites[moved]] = places[moved]
         elif moved.any():
             cause = "this site was at another place in an earlier row"
-            mend = "Give each place a name of its own, or raise input.table.site_drift"
-            block.require(~moved, cause, mend, drift_fix(np.abs(places - first)[moved].max()))
+            remedy = "Give each place a name of its own, or raise input.table.site_drift"
+            block.require(~moved, cause, remedy, drift_fix(np.abs(places - first)[moved].max()))
 
     def _add_new_sites(self) -> None:
         more = np.full((len(self.numbering) - len(self._places), 2), np.nan)

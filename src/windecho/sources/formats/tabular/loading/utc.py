@@ -12,8 +12,8 @@ from windecho.core.text import values
 from windecho.core.text.advice import Fix
 from windecho.sources.common import zones
 from windecho.sources.formats.tabular.blocks import Rows
-from windecho.sources.formats.tabular.clock import BadStampError, Clock
-from windecho.sources.formats.tabular.layout import Layout
+from windecho.sources.formats.tabular.clock import BadStampError, TimeColumns
+from windecho.sources.formats.tabular.layout import KeyColumns
 from windecho.sources.formats.tabular.loading.periods import NumberedTimes
 
 _SECOND = np.timedelta64(1, "s")
@@ -51,7 +51,7 @@ class Stamps:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: KeyColumns,
         rows: Rows,
         cells: dict[int, list[str]],
         first_rows: list[int],
@@ -70,7 +70,7 @@ class Stamps:
             bad = error.bad
             cause = f"{title} {bad.value!r} {bad.cause}" if bad.value else f"{title} is missing"
             row = self._first_rows[error.number]
-            raise self._rows.error(row, cause, bad.mend, bad.fix) from None
+            raise self._rows.error(row, cause, bad.remedy, bad.fix) from None
 
     def _zone(self, stated: str, stamps: Array, repeated: Array) -> zones.Zone:
         """The zone that the table states, else the config's, else its provider's, else UTC."""
@@ -102,9 +102,9 @@ class Stamps:
         layout = self._layout
         if layout.run is not None:
             with self._naming_the_line(layout.run):
-                clock = Clock((layout.run,), order=layout.clock.order)
-                starts, own = clock.stamps([self._cells[layout.run]])
-            return np.where(own, starts, zone.to_utc(starts)[0])
+                clock = TimeColumns((layout.run,), order=layout.clock.order)
+                starts, run_offsets = clock.stamps([self._cells[layout.run]])
+            return np.where(run_offsets, starts, zone.to_utc(starts)[0])
         if run := layout.facts.get("run"):
             try:
                 return np.repeat(values.times([run]), len(self._first_rows))

@@ -29,7 +29,7 @@ class Outline(NamedTuple):
 def _plain(node: Any) -> Any:
     """A syntax tree as lists, without docstrings and the fields that Python's versions add."""
     if isinstance(node, list):
-        return [_plain(own) for own in node if not _is_bare_text(own)]
+        return [_plain(child) for child in node if not _is_bare_text(child)]
     if not isinstance(node, ast.AST):
         return repr(node)
     fields = ((name, value) for name, value in ast.iter_fields(node) if value not in (None, []))
@@ -63,8 +63,8 @@ def _names(tree: ast.Module) -> Iterator[str]:
 
 def _cache_file() -> Path:
     """It is named for this module's own text, on which its entries depend."""
-    own = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
-    return Path(caches.usual_folder(), "windecho", f"syntax_{own}.json")
+    version = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+    return Path(caches.usual_folder(), "windecho", f"syntax_{version}.json")
 
 
 @cache
