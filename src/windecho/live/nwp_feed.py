@@ -208,7 +208,7 @@ def set_aside_implausible(
             continue
         starts, steps = single.run.values, single.step.values.astype("m8[s]")
         # Files without runs may hold years, of which only the hours about the forecast count.
-        near = single.attrs["has_runs"] | (np.abs(starts[0] + steps - timing.origin) <= NEAR)
+        near = (np.abs(starts[0] + steps - timing.origin) <= NEAR) | bool(single.attrs["has_runs"])
         if not near.any():
             continue
         by_step, by_day = regional_means(single.speed.isel(step=near))
