@@ -217,7 +217,7 @@ def run(
         findings=sentences,
         others=others,
         notes=list(dict.fromkeys(notes)),
-        nwp=_explorer_caption(weeks) if weeks else "",
+        instructions=_explorer_caption(weeks) if weeks else "",
         sections=parts,
         facts=facts | provenance.of_software(settings["seed"]),
         config=yaml.safe_dump(
