@@ -38,7 +38,10 @@ input:
   checks: true # set aside spikes, stuck sensors and the like; false takes every value as it stands
   max_missing: 0.4 # a site that lacks a larger share of the record is dropped
   spin_up_hours: 0 # dropped from the start of each WRF run
-  average_to_hours: false # average finer data; an hour is stamped with its start
+  stamp: auto # instant; or start or end, of the period that a value is the mean of. auto is what the
+  # files show; else power is a mean that is stamped with its start, and wind is an instant
+  step: null # average finer data to this step, such as 15min; a period is stamped with its start
+  average_to_hours: false # the same as `step: 1h`, but coarser data are left as they are
   table: # the layout of a table that is not understood by itself: see docs/tables.md
     provider: auto # recognise a known provider's layout; or none
     sheet: null # of a workbook; null reads every visible sheet
@@ -228,6 +231,8 @@ power:
   ramp: 0.1 # a change of the farms' total by this share of their capacity is a ramp
   price: 0.025 # for a kWh of error
   currency: USD
+  imbalance: null # what a MWh of error costs, for tables/cost.csv: {shortfall: 30, surplus: 10}, or a
+  # CSV of time, shortfall, surplus
 
 lorenz: # the simulation study of section S3
   enabled: false

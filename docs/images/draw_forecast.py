@@ -19,7 +19,7 @@ from windecho.report.figures.style import BLUE, RED, new_figure, plain
 
 def main(results: str, target: str, credit: str) -> None:
     work = Path(results, "work")
-    frame, explored = Frame(str(work / "trend.nc")), read_json(work / "explorer.json")
+    frame, explored = Frame(str(work / "trend.nc")), read_json(work / "blend/explorer.json")
     place, lead = explored["places"][explored["first"]], -1
     observed, (forecast, *ends) = (
         np.array(ticks, float) / 10 ** place["digits"]

@@ -7,6 +7,7 @@ rule portfolio:
         trend=plan.work("trend.nc"),
         after=plan.work("admitted.json"),
     output:
+        **({"costs": plan.work("{method}/costs.csv")} if plan.imbalance else {}),
         totals=plan.work("{method}/portfolio.csv"),
         ramps=plan.work("{method}/ramps.csv"),
         total=plan.work("{method}/total.nc"),
@@ -25,6 +26,7 @@ rule portfolio:
         levels=settings["calibration"]["levels"],
         ramp=settings["power"]["ramp"],
         seed=settings["seed"],
+        imbalance=plan.imbalance,
     script:
         "../scripts/run_stage.py"
 
@@ -49,5 +51,29 @@ rule portfolio_tables:
         **plan.resources("light"),
     params:
         stage=plan.stage("power.portfolio:gather"),
+    script:
+        "../scripts/run_stage.py"
+
+
+rule cost_table:
+    """Gather what the bids would have cost at the imbalance prices."""
+    input:
+        sums=[plan.work(f"{method}/costs.csv") for method in plan.methods],
+    output:
+        cost=report(plan.result("tables/cost.csv"), category="Tables", labels={"name": "cost"}),
+    log:
+        plan.log("cost_table"),
+    benchmark:
+        plan.benchmark("cost_table")
+    localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    threads: 1
+    resources:
+        **plan.resources("light"),
+    params:
+        stage=plan.stage("power.costs:gather"),
+        currency=settings["power"]["currency"],
+        over_leads=bool(plan.schedule and plan.schedule.next_day),
     script:
         "../scripts/run_stage.py"

@@ -19,7 +19,7 @@ rule farms:
         **plan.farms_resources(),
     params:
         stage=plan.stage("power.farms"),
-        settings=plan.section("power", "lead", "ramp", "price", "currency"),
+        settings=plan.section("power", "lead", "ramp", "price", "currency", "imbalance"),
         options=settings["input"],
         region=settings["region"],
         manifest=plan.manifests["input"],

@@ -117,30 +117,27 @@ rule published_table:
 
 
 rule explorer:
-    """Keep some weeks of the recommended method's forecasts, for the report to explore."""
+    """Keep some weeks of one method's forecasts, for the report to explore."""
     input:
-        **plan.method_files(recommended(settings)),
+        unpack(lambda w: plan.method_files(w.method)),
         **plan.farms,
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
-        total=plan.work(f"{recommended(settings)}/total.nc"),
+        total=plan.work("{method}/total.nc"),
     output:
-        explored=plan.work("explorer.json"),
+        explored=plan.work("{method}/explorer.json"),
     log:
-        plan.log("explorer"),
+        plan.log("explorer_{method}"),
     benchmark:
-        plan.benchmark("explorer")
+        plan.benchmark("explorer_{method}")
     conda:
         "../../envs/environment.yaml"
     threads: 1
     resources:
-        **plan.resources("score", recommended(settings)),
+        **plan.resources("score"),
     params:
-        stage=plan.stage(
-            "report.explorer", *plan.code(recommended(settings)), *plan.code(REFERENCE)
-        ),
-        method=recommended(settings),
-        options=plan.method_options(recommended(settings)),
+        stage=lambda w: plan.stage("report.explorer", *plan.code(w.method), *plan.code(REFERENCE)),
+        options=lambda w: plan.method_options(w.method),
         reference=plan.method_options(REFERENCE),
         levels=settings["calibration"]["levels"],
     script:
@@ -159,7 +156,8 @@ rule report_page:
         scores=plan.result("tables/scores.csv"),
         coverage=plan.result("tables/coverage.csv"),
         by_site=plan.result("mse_by_site.nc"),
-        explored=plan.work("explorer.json"),
+        explored=plan.work(f"{recommended(settings)}/explorer.json"),
+        others=[plan.work(f"{method}/explorer.json") for method in plan.also_explored],
         energy=plan.result("tables/energy.csv") if plan.of_wind else [],
         farms=plan.work("farms.nc") if plan.of_wind else [],
         listed=plan.result("tables/farms.csv") if plan.of_wind else [],

@@ -133,6 +133,8 @@ properties:
       checks: *flag
       max_missing: {type: number, minimum: 0, maximum: 1}
       spin_up_hours: *from_zero
+      stamp: {enum: [auto, instant, start, end]}
+      step: *optional_text
       average_to_hours: *flag
   weather_model:
     anyOf:
@@ -301,6 +303,13 @@ properties:
       ramp: *share
       price: *from_zero
       currency: *text
+      imbalance:
+        anyOf:
+          - <<: *section
+            required: [shortfall, surplus]
+            properties: {shortfall: {type: number}, surplus: {type: number}}
+          - *text
+          - *none
   lorenz:
     <<: *section
     properties:

@@ -1,11 +1,13 @@
 """Bringing a model of an earlier release up to the present layout, as it loads."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from windecho import methods
+from windecho.core.disk.model_file import name_of
 from windecho.methods.base import SavedMethod
 
 # Format 1 stores no past errors, so that the seed and the ramp are never used.
@@ -41,6 +43,19 @@ def _weather_models(model: xr.Dataset) -> str:
     return json.dumps(fitted)
 
 
+def _stamps(model: xr.Dataset) -> dict[str, Any]:
+    """What the stamps mean, for a model that does not store it: periods if its settings show so."""
+    reading, step = json.loads(model.attrs["input"]), int(model.attrs["step_seconds"])
+    of_periods = bool((reading.get("table") or {}).get("stamp"))
+    centre = model.attrs.get("centre_seconds", step // 2 * bool(reading.get("average_to_hours")))
+    return {
+        "sample_stamp": "start" if of_periods else "instant",
+        "target_centre_seconds": step // 2 if of_periods else centre,
+        # Where no unit was stated, the capacities had none either.
+        "source_unit": model.attrs.get("capacity_unit", "kW"),
+    }
+
+
 def upgraded(model: xr.Dataset) -> tuple[xr.Dataset, SavedMethod]:
     """A model's dataset with what its release did not store filled in, and the method to run it."""
     method = methods.saved(model.attrs["method"])
@@ -52,4 +67,8 @@ def upgraded(model: xr.Dataset) -> tuple[xr.Dataset, SavedMethod]:
             from windecho._compat.format_1 import FirstPlus
 
             method = FirstPlus()
+    if "sample_stamp" not in model.attrs:
+        model = model.assign_attrs(_stamps(model))
+    if "model" not in model.attrs:
+        model = model.assign_attrs(model=name_of(model))
     return model, method

@@ -3,10 +3,15 @@
 import argparse
 import os
 from glob import glob
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from windecho.core.errors import InputError
+from windecho.core.errors import InputError, log, silenced
+
+if TYPE_CHECKING:
+    from windecho.live.model import Model
+    from windecho.live.stored import StoredModel
 
 
 def describe(commands: Any) -> None:
@@ -23,6 +28,17 @@ def describe(commands: Any) -> None:
         help="`now` or an ISO time (UTC unless it has an offset); by default the feed's last value",
     )
     forecast.add_argument(
+        "--until", metavar="TIME", help="replay every issue from --issue-time to this time"
+    )
+    forecast.add_argument(
+        "--every",
+        metavar="STEP",
+        help="of a replay, such as 1h; by default the schedule, or each step",
+    )
+    forecast.add_argument(
+        "--rest-of-today", action="store_true", help="forecast up to midnight, not the next day"
+    )
+    forecast.add_argument(
         "--max-age", type=float, metavar="HOURS", help="write nothing if the feed is older"
     )
     forecast.add_argument("--availability", metavar="FILE", help="planned outages and limits")
@@ -30,10 +46,21 @@ def describe(commands: Any) -> None:
     forecast.add_argument(
         "--bid", action="store_true", help="write a CSV with a row for each delivery period"
     )
-    forecast.add_argument("--unit", choices=["kW", "MW"], help="of the bid")
+    forecast.add_argument("--unit", choices=["kW", "MW"], help="of the power")
     forecast.add_argument(
-        "--time-zone", metavar="ZONE", help="of the bid, if not the schedule's or UTC"
+        "--quantile",
+        type=float,
+        action="append",
+        default=[],
+        metavar="P",
+        help="add this quantile; with --bid, bid it",
     )
+    forecast.add_argument(
+        "--imbalance",
+        metavar="FILE",
+        help="prices of shortfall and surplus; bid the cheapest quantile",
+    )
+    forecast.add_argument("--time-zone", metavar="ZONE", help="in which times are written")
     forecast.add_argument(
         "--weather-model",
         nargs="+",
@@ -80,53 +107,130 @@ def _protect(inputs: list[str], output: Path) -> None:
         raise InputError(output, "the output is one of the inputs", "Give --output another name")
 
 
+def _check(arguments: argparse.Namespace, output: Path) -> None:
+    """Refuse options that do not go together."""
+    is_csv, bids = (
+        output.suffix.casefold() == ".csv",
+        len(arguments.quantile) + bool(arguments.imbalance),
+    )
+    if arguments.bid and not is_csv:
+        raise InputError(output, "a bid is a CSV file", "End its name in .csv")
+    if arguments.imbalance and not arguments.bid:
+        raise InputError("--imbalance", "it chooses the quantile of a bid", "Add --bid")
+    if arguments.bid and bids > 1:
+        raise InputError("--bid", "it bids one quantile", "Give one --quantile, or --imbalance")
+    if (arguments.until or arguments.every) and not (arguments.until and arguments.issue_time):
+        raise InputError(
+            "a replay", "it needs its first and last time", "Give --issue-time and --until"
+        )
+    if arguments.until and not is_csv and "{issued}" not in str(output):
+        raise InputError(
+            output, "a replay writes many forecasts", "Put {issued} in its name, or end it in .csv"
+        )
+
+
+def _issue_times(arguments: argparse.Namespace, model: "StoredModel") -> list[Any]:
+    """The one issue time as it was typed, or those of a replay."""
+    import numpy as np
+
+    from windecho.core.timeline import seconds_in
+    from windecho.live import timing
+
+    if not arguments.until:
+        return [arguments.issue_time]
+    first, last = map(timing.parse, (arguments.issue_time, arguments.until))
+    step = seconds_in(arguments.every, "--every") if arguments.every else model.timing.step
+    times = np.arange(first, last + 1, step)
+    if model.timing.schedule and not arguments.every:
+        times = model.timing.schedule.issues(first, last)
+    if not len(times):
+        raise InputError(
+            "--until", f"no issue is due from {first} to {last} UTC", "Give a later time"
+        )
+    return list(times)
+
+
+def _issue(model: "Model", arguments: argparse.Namespace, **options: Any) -> tuple[Any, Any]:
+    """Make one forecast, and return it with its table if it is a bid."""
+    import numpy as np
+
+    from windecho.core.errors import Notes
+    from windecho.report.forecast_files import Bid
+    from windecho.sources.prices import Prices
+
+    stored, levels, notes = model._stored, None, Notes()
+    shown, step = stored.calibration.shown, stored.timing.step
+    asked = [*shown, *arguments.quantile] if arguments.quantile else None
+    forecast = model.forecast(arguments.files, quantiles=asked, **options)
+    if arguments.imbalance:
+        # The prices are those of the periods that are forecast, so these must be known first.
+        reading = stored.target.reading | (options["reading"] or {})
+        reading["schedule_zone"] = stored.timing.schedule and stored.timing.schedule.time_zone
+        levels = Prices.of(arguments.imbalance, forecast.time.values, step, reading, notes).quantile
+        options["issue_time"] = (
+            forecast.forecast_reference_time.values[()] if "origin" in forecast.coords else None
+        )
+        with silenced():
+            at_levels = model.forecast(arguments.files, quantiles=[*shown, *levels], **options)
+        forecast = at_levels.assign_attrs(
+            warnings="\n".join([*forecast.warnings.splitlines(), *notes])
+        )
+    elif arguments.quantile:
+        levels = np.full(forecast.sizes["time"], arguments.quantile[0])
+    if arguments.time_zone:
+        forecast.attrs["time_zone"] = arguments.time_zone
+    return forecast, Bid().table(forecast, step, levels, shown) if arguments.bid else None
+
+
 def main(arguments: argparse.Namespace) -> None:
     """Forecast from the model and the feed, write the file, and print what it covers."""
+    import pandas as pd
+
     from windecho.core.disk.files import write_csv
     from windecho.live import nwp_feed
     from windecho.live.model import Model
-    from windecho.report.forecast_files import Bid, check_name, named_for, write_forecast
+    from windecho.report.forecast_files import check_name, named_for, table_of, write_forecast
+    from windecho.report.quantity import clock_in
 
     output, changes = Path(arguments.output), {}
     check_name(output)
-    if arguments.bid and output.suffix.casefold() != ".csv":
-        raise InputError(output, "a bid is a CSV file", "End its name in .csv")
-    if not arguments.bid and (arguments.unit or arguments.time_zone):
-        raise InputError("--unit and --time-zone", "they are those of a bid", "Add --bid")
+    _check(arguments, output)
+    clock_in(arguments.time_zone or "UTC")
     model = Model.load(arguments.model)
     names = [section["name"] for section in nwp_feed.sections(model._stored) if section.get("name")]
     by_name = _by_name(arguments.weather_model, names)
-    inputs = [
-        arguments.model,
-        *arguments.files,
-        *(text for patterns in by_name.values() for text in patterns),
-    ]
-    inputs += filter(None, [arguments.availability, arguments.new_farms])
+    inputs = [arguments.model, *arguments.files, *chain(*by_name.values())]
+    inputs += filter(None, [arguments.availability, arguments.new_farms, arguments.imbalance])
     _protect(inputs, output)
     if arguments.configfile:
         from windecho.core.text.yaml_files import read_yaml
         from windecho.methods import config
 
         changes = config.checked(read_yaml(arguments.configfile), arguments.configfile)
-    forecast = model.forecast(
-        arguments.files,
-        changes.get("input"),
-        weather_model=by_name,
-        scenarios=arguments.scenarios,
-        ramp=arguments.ramp,
-        weather_reading=changes.get("weather_model"),
-        issue_time=arguments.issue_time,
-        max_age=arguments.max_age,
-        availability=arguments.availability,
-        new_farms=arguments.new_farms,
-        warn_if_stale=True,
-    )
-    _protect(inputs, output := named_for(output, forecast))
-    if arguments.bid:
-        step = model._stored.timing.step
-        write_csv(Bid(arguments.unit, arguments.time_zone).table(forecast, step), output)
-    else:
-        write_forecast(forecast, output)
+    passed = ("scenarios", "ramp", "max_age", "availability", "new_farms", "unit", "rest_of_today")
+    options = {name: getattr(arguments, name) for name in passed}
+    options |= {"reading": changes.get("input"), "weather_reading": changes.get("weather_model")}
+    options |= {"weather_model": by_name, "warn_if_stale": True}
+    tables: dict[Path, list[pd.DataFrame]] = {}
+    covered, issues = list[Any](), _issue_times(arguments, model._stored)
+    with model._replaying():
+        for issued in issues:
+            try:
+                forecast, bid = _issue(model, arguments, issue_time=issued, **options)
+            except InputError as error:
+                if not covered and issued is issues[-1]:
+                    raise
+                log.warning(f"Nothing was issued at {issued} UTC: {error}")
+                continue
+            _protect(inputs, path := named_for(output, forecast))
+            if path.suffix.casefold() == ".csv":
+                tables.setdefault(path, []).append(table_of(forecast) if bid is None else bid)
+            else:
+                write_forecast(forecast, path)
+            covered += [forecast.time.values[[0, -1]].astype("M8[m]")]
+    for name, parts in tables.items():
+        write_csv(pd.concat(parts), name)
     label = " from a model of synthetic wind" if "synthetic" in forecast.attrs else ""
-    first, last = forecast.time.values[[0, -1]].astype("M8[m]")
-    print(f"Wrote {output}: {forecast.sizes['site']} sites, {first} to {last} UTC{label}.")
+    written = f"{len(covered):,} issues to {output}" if arguments.until else path
+    span = f"{covered[0][0]} to {covered[-1][1]} UTC"
+    print(f"Wrote {written}: {forecast.sizes['site']} sites, {span}{label}.")

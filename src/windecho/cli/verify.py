@@ -24,6 +24,17 @@ def describe(commands: Any) -> None:
         "--model", help="the model.nc that issued them, for what the forecasts do not carry"
     )
     verify.add_argument("--availability", metavar="FILE", help="leave out the hours that it limits")
+    verify.add_argument(
+        "--imbalance", metavar="FILE", help="prices of shortfall and surplus, for the cost"
+    )
+    verify.add_argument(
+        "--against",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="other forecasts to compare with",
+    )
     verify.add_argument("--configfile", help="changes to the study's `input` settings")
 
 
@@ -39,6 +50,8 @@ def main(arguments: argparse.Namespace) -> None:
     given = [
         *forecasts,
         *observed,
+        *(against := expand(arguments.against)),
+        *filter(None, [arguments.imbalance]),
         *filter(None, (arguments.model, arguments.configfile, arguments.availability)),
     ]
     if output.exists() and any(Path(path).exists() and output.samefile(path) for path in given):
@@ -48,6 +61,14 @@ def main(arguments: argparse.Namespace) -> None:
         from windecho.methods import config
 
         settings = config.checked(read_yaml(arguments.configfile), arguments.configfile)
-    result = verify(forecasts, observed, settings, arguments.model, arguments.availability)
+    result = verify(
+        forecasts,
+        observed,
+        settings,
+        arguments.model,
+        arguments.availability,
+        arguments.imbalance,
+        against,
+    )
     files.write_verification(result, output)
     print(*summary.lines(result), f"Wrote {output}.", sep="\n")

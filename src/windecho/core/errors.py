@@ -1,7 +1,8 @@
 """How windecho tells a user that something is wrong."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 log = logging.getLogger("windecho")
 ERROR_MARK = "windecho error: "
@@ -40,3 +41,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Log nothing meanwhile, for work whose warnings are given elsewhere."""
+    was, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was

@@ -1,5 +1,6 @@
 """The time axis of a study, and its division into training, validation and test."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -129,7 +130,20 @@ def duration(seconds: float) -> str:
     """A length of time as people say it: `3 h`, `10 min`."""
     if seconds % 3600 == 0:
         return f"{seconds / 3600:g} h"
+    if seconds > 7200 and seconds % 60 == 0:
+        return f"{seconds // 3600:g} h {seconds % 3600 / 60:g} min"
     return f"{seconds / 60:g} min" if seconds % 60 == 0 else f"{seconds:g} s"
+
+
+def seconds_in(text: str, source: str) -> int:
+    """The seconds in a time step such as `15min` or `1 h`, which must divide a day."""
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(s|m|t|h|d)[a-z]*", str(text).strip().casefold())
+    units = {"s": 1, "m": 60, "t": 60, "h": 3600, "d": 86400}
+    seconds = float(found[1].replace(",", ".")) * units[found[2]] if found else 0
+    if seconds < 1 or 86400 % seconds or re.search("ms|mo", str(text).casefold()):
+        cause = f"{text!r} is not a length of time that divides a day"
+        raise InputError(source, cause, "Give one such as 15min or 1h")
+    return int(seconds)
 
 
 def _default_rows(times: Array) -> list[range]:

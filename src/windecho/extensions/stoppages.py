@@ -62,6 +62,11 @@ def stopped_steps(share: Array, speed: Array | None, step_seconds: int) -> Array
     return np.where(missed * step_seconds >= LONG_HOURS * 3600, np.maximum(steps, missed), steps)
 
 
+def evidence(speed: Array | None) -> str:
+    """In words, how a stop was told from a calm, given the measured wind `speed`, if any."""
+    return "while the other farms ran" if speed is None else "in good wind"
+
+
 def still_stopped(steps: Array, leads: Array, step_seconds: int) -> Array:
     """The chance (lead, site) that a stop of `steps` (site) is not over `leads` steps later."""
     scale = steps + STOP_SCALE * 3600 / step_seconds
@@ -78,7 +83,10 @@ def _plateau(share: Array, usual: float, step_seconds: int) -> tuple[float, int]
     visits = np.count_nonzero(np.diff(near, prepend=False) & near)
     # One unbroken run of equal values is a frozen meter.
     varies = visits > 1 or len(np.unique(share[first:][near])) > 3
-    return (top / usual, first) if near.sum() >= PLATEAU_STEPS and varies else (1, 0)
+    # A cap of a few hours is curtailment, and says nothing of tomorrow.
+    rows = np.flatnonzero(near) * step_seconds / 3600
+    lasts = len(rows) >= max(PLATEAU_STEPS, 6 * 3600 / step_seconds) and np.ptp(rows) >= 24
+    return (top / usual, first) if lasts and varies else (1, 0)
 
 
 def moved_ceilings(share: Array, usual: Array, step_seconds: int) -> Array:

@@ -82,8 +82,9 @@ def potential(
     if len(still := np.flatnonzero(stopped[-1])):
         which = listing(f"{names[site]} ({duration(stopped[-1, site] * step)})" for site in still)
         notes.add(
-            f"Stopped in good wind, and for how long: {which}. The forecast is zero with the "
-            "chance that the stop goes on. If its end is known, give that with --availability."
+            f"Stopped {stoppages.evidence(values.get('speed'))}, and for how long: {which}. The "
+            "forecast is zero with the chance that the stop goes on. If its end is known, give "
+            "that with --availability."
         )
     power[stopped > 0] = np.nan
     return power, Noticed(values["power"], ceilings[-1], stopped[-1])

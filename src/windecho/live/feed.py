@@ -1,6 +1,7 @@
 """Reading a live feed: the latest observations at a model's sites, quality-controlled."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,10 +16,11 @@ from windecho.live.checks import minute
 from windecho.live.stored import StoredModel
 from windecho.sources.assembly.record import Record
 from windecho.sources.availability import Availability
+from windecho.sources.common import zones
 from windecho.sources.common.grids import on_sphere
 from windecho.sources.common.segment import near
 from windecho.sources.formats.adapters import describe_files
-from windecho.sources.selection.quality import MOST_GROWTH, out_of_range
+from windecho.sources.selection.quality import MOST_GROWTH, SetAside, out_of_range
 
 SAME, MOVED = 0.01, 0.1  # degrees that a site may have moved: without a warning, and at all
 ABSENT = -1
@@ -113,7 +115,7 @@ class _Reader:
     ) -> None:
         axis, self._stop = record.axis, len(record.axis.times)
         if until is not None:
-            centre = max(axis.centre, model.timing.centre or 0)
+            centre, record.known_by = max(axis.centre, model.timing.centre), until
             origin = origin_of(until, model.timing.step, centre, axis.times[0])
             self._stop = int(np.searchsorted(axis.times, origin, "right"))
             if not (record.stamped < self._stop).any():
@@ -135,7 +137,7 @@ class _Reader:
     def _last_whole_hour(self, last: int) -> int:
         """The row `last`, or the one before it if most sites are only part way through its hour."""
         record, row = self._record, last
-        matched = self._columns != ABSENT
+        matched, period = self._columns != ABSENT, "hour" if record.axis.step == 3600 else "period"
         columns, times = self._columns[matched], record.axis.times
         while (
             not (hour := whole_hours.completeness(record, row, self._stop)).is_whole(columns)
@@ -144,13 +146,14 @@ class _Reader:
             row -= 1
         if row < last:
             self._notes.add(
-                f"The hour from {minute(times[row + 1])} is not complete in the feed, so the "
-                f"forecast is issued from the last whole hour, that from {minute(times[row])}."
+                f"The {period} from {minute(times[row + 1])} is not complete in the feed, so the "
+                f"forecast is issued from the last whole {period}, "
+                f"that from {minute(times[row])}."
             )
         if (lagging := self._names[matched][hour.unfinished[columns]]).size:
             self._notes.add(
-                f"The values of {listing(lagging)} stop within the hour from {minute(times[row])}, "
-                "so their mean covers only part of it."
+                f"The values of {listing(lagging)} stop within the {period} from "
+                f"{minute(times[row])}, so their mean covers only part of it."
             )
         return row
 
@@ -196,17 +199,32 @@ def settings(model: StoredModel, changes: Mapping[str, Any] | None) -> dict[str,
 
 
 def _open(files: list[str], options: dict[str, Any], model: StoredModel, notes: Notes) -> Record:
+    """Open the feed. During a replay its files are parsed once, and each issue gets a copy."""
+    key = "feed", *files
+    if key not in model.remembered:
+        model.remembered[key] = _opened(files, options, model, told := Notes()), told
+    record, told = model.remembered[key]
+    record = copy(record)
+    record.notes, record.set_aside = Notes(record.notes), SetAside()
+    notes.extend(told)
+    return record
+
+
+def _opened(files: list[str], options: dict[str, Any], model: StoredModel, notes: Notes) -> Record:
     fitted = model.target.reading
     # However the feed is laid out, it must give what the model was fitted on, in the same order.
     fixed = {key: fitted[key] for key in ("target", "covariates") if key in fitted}
     for key in (key for key, value in fixed.items() if options.get(key, value) != value):
         notes.add(f"input.{key} is fixed when a model is fitted, so it stays {fixed[key]}.")
-    options = options | fixed
+    options = options | fixed | {"usual_stamp": model.timing.sample_stamp}
     if not model.target.is_power and options.get("height", "auto") == "auto":
         options = options | {"height": model.target.height}
     # The model knows where its sites are, so the study's table of them is not needed again.
     options = options | {"sites": {name: model.sites[name] for name in ("site", "lon", "lat")}}
-    return Record(describe_files(files, options), options, {}, feed=True)
+    record = Record(describe_files(files, options), options, {}, feed=True)
+    if any(placed.segment.zone == zones.ASSUMED_UTC for placed in record.placements):
+        zones.warn_of_utc("the feed", options.get("schedule_zone"), notes)
+    return record
 
 
 def read_at(files: list[str], options: dict[str, Any], model: StoredModel, times: Array) -> Array:

@@ -37,11 +37,16 @@ class Request:
     new_farms: PathLike | None
     scenarios: int
     ramp: float | None
+    unit: str | None = None
+    rest_of_today: bool = False
+    notes: tuple[str, ...] = ()  # warnings about these arguments
 
 
 def issue(model: StoredModel, request: Request) -> xr.Dataset:
     """Make the dataset that `Model.forecast` returns."""
     notes, new, checks = Notes(), None, request.reading.get("checks", True)
+    for note in request.notes:
+        notes.add(note)
     issued = timing.now() if request.issued is None and not request.files else request.issued
     if request.new_farms is not None:
         from windecho.live.new_farms import NewFarms
@@ -52,13 +57,16 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
     # Read and check.
     plan = farm_state.plan_of(farms, request.availability, request.reading, notes)
     feed = _read_feed(model, request, issued, plan, notes)
-    centre = (feed.centre if feed else 0) if model.timing.centre is None else model.timing.centre
+    centre = max(feed.centre if feed else 0, model.timing.centre)
     when = Timing.of(model, issued, feed.times[-1] if feed else None, centre)
     age = timing.check_age(when, issued, request.max_age, request.warn_if_stale, notes)
-    runs = nwp_feed.read(model, request.runs, notes, checks)
+    if request.rest_of_today:
+        when = when.until_midnight(model.timing.schedule)
+    else:
+        timing.warn_if_off_schedule(model, when.issued, notes)
+    runs = _read_runs(model, request, checks, notes)
     if runs is not None and checks:
         nwp_feed.set_aside_implausible(model, runs, when, notes)
-    timing.warn_if_off_schedule(model, when.issued, notes)
 
     # Forecast, with intervals, what the whole farms could make.
     potential = _potential(model, feed, runs, when, notes)
@@ -70,7 +78,8 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
     # Apply their outages, limits and stops, and write the result.
     leads = when.steps_after(feed.times[-1] if feed else when.origin)
     state = farm_state.FarmState.of(farms, plan, feed.noticed if feed else None, when.times, leads)
-    forecast = replace(potential, state=state).to_dataset(request.scenarios, request.ramp, notes)
+    made = replace(potential, state=state).in_unit(request.unit, notes)
+    forecast = made.to_dataset(request.scenarios, request.ramp, notes)
     return forecast if age is None else forecast.assign_attrs(feed_age_hours=age)
 
 
@@ -102,6 +111,17 @@ def _read_feed(
     return feed
 
 
+def _read_runs(
+    model: StoredModel, request: Request, checks: bool, notes: Notes
+) -> xr.Dataset | None:
+    """Read the NWP runs. During a replay they are parsed once, and each issue gets a copy."""
+    if "runs" not in model.remembered:
+        model.remembered["runs"] = nwp_feed.read(model, request.runs, told := Notes(), checks), told
+    runs, told = model.remembered["runs"]
+    notes.extend(told)
+    return runs and runs.copy(deep=True)
+
+
 def _potential(
     model: StoredModel, feed: Latest | None, runs: xr.Dataset | None, when: Timing, notes: Notes
 ) -> IssuedForecast:
@@ -112,13 +132,20 @@ def _potential(
         nwp_feed.warn_of_runs(model, nwp, when, notes)
     # A feed that ended longer ago than the model looks, back and ahead, says nothing of now.
     useful = model.history + model.timing.leads if model.method.uses_observations else 0
-    if feed and when.late <= useful:
+    if feed:
         latest = LatestObservations.of(model.dataset, feed.times, feed.wind, model.history)
         if feed.noticed:
             latest = replace(latest, measured=feed.noticed.measured)
-        from_feed = from_latest(model, latest.with_inputs(model.dataset, runs, notes), notes)
+        if when.late <= useful:
+            from_feed = from_latest(model, latest.with_inputs(model.dataset, runs, notes), notes)
     blank = LatestObservations.blank(model.dataset, when.origin, model.history)
-    return late_feed.for_times(model, from_feed, blank, nwp, when, notes)
+    found = late_feed.for_times(model, from_feed, blank, nwp, when, notes)
+    if from_feed or not feed:
+        return found
+    # The observations had no part in this forecast, and are still shown and checked.
+    silence = outage.ages(latest.reported)[-1]
+    _warn_of_silent_sites(model, silence, len(latest.times), notes)
+    return replace(found, latest=latest, age=silence)
 
 
 def from_latest(model: StoredModel, latest: LatestObservations, notes: Notes) -> IssuedForecast:
@@ -136,12 +163,10 @@ def from_latest(model: StoredModel, latest: LatestObservations, notes: Notes) ->
             totals.add_sites(model.dataset, block, forecast, by_site)
     point, spread = (np.hstack(arrays) for arrays in zip(*columns, strict=True))
     age, silence = (outage.ages(each)[-1] for each in (latest.residuals, latest.reported))
-    if age.any() and model.method.uses_observations:
-        if silence.any():
-            _warn_of_silent_sites(model, silence, len(latest.times), notes)
-        # An adaptive spread has already allowed for the outage.
-        if not calibration.spread and calibration.widening is not None:
-            spread *= [outage.at_age(f, age[None])[0] for f in calibration.widening.swapaxes(0, 1)]
+    _warn_of_silent_sites(model, silence, len(latest.times), notes)
+    # An adaptive spread has already allowed for the outage.
+    if age.any() and not calibration.spread and calibration.widening is not None:
+        spread *= [outage.at_age(f, age[None])[0] for f in calibration.widening.swapaxes(0, 1)]
     issued = IssuedForecast(model, latest, point, spread, silence, forecast.spread is not None)
     if not calibration.total:
         return issued
@@ -154,12 +179,16 @@ def from_latest(model: StoredModel, latest: LatestObservations, notes: Notes) ->
 
 def _warn_of_silent_sites(model: StoredModel, age: Array, steps: int, notes: Notes) -> None:
     """Name the sites whose last value is `age` (site) steps old, in a feed of `steps`."""
+    if not age.any():
+        return
     names, step = model.names, model.timing.step
     silent = listing(
         f"{names[site]} ({'at least ' * int(age[site] == steps)}{duration(age[site] * step)})"
         for site in np.argsort(-age, kind="stable")[: np.count_nonzero(age)]
     )
     effect = "The intervals there are wider"
-    if model.calibration.widening is None:
+    if not model.method.uses_observations:
+        effect = "This model does not use them"
+    elif model.calibration.widening is None:
         effect = "Refit the model for wider intervals there"
     notes.add(f"No latest value, and for how long: {silent}. {effect}.")

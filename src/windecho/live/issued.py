@@ -1,13 +1,13 @@
 """An issued forecast: from residuals to wind, power, quantiles, ramps and scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from windecho.core.arrays import Array
-from windecho.core.errors import Notes
+from windecho.core.errors import InputError, Notes
 from windecho.extensions.intervals import scenarios
 from windecho.features.observations import LatestObservations
 from windecho.live.farm_state import FarmState
@@ -19,6 +19,7 @@ from windecho.models.quantiles import at_scores
 from windecho.sources.wind_file import site_coordinates
 
 SHOWN_STEPS = 48  # of the latest observations, kept in the output
+KILOWATTS = {"kW": 1, "MW": 1000}
 Variables = dict[str, tuple]  # (dimensions, values, attributes) by name, as xarray takes them
 
 
@@ -36,6 +37,30 @@ class IssuedForecast:
     total: Array | None = None  # (quantile, lead): with those, the calibrated total of the farms
     timing: Timing | None = None  # by default, the leads from the last observation
     state: FarmState | None = None  # outages, limits and stops, if there are any
+    unit: str = ""  # of the power that is written, if not the model's
+    factors: Array | float = 1  # (farm): from the model's unit to that one
+
+    def in_unit(self, unit: str | None, notes: Notes) -> "IssuedForecast":
+        """Have the power written in `unit`, kW or MW.
+
+        Shares need the farms' capacities for that.
+        """
+        target = self.model.target
+        if unit is None:
+            return self
+        kilowatts: Array | float = 1
+        if target.unit == "1":
+            if target.rated_kw is None:
+                cause = f"the model forecasts shares of capacity, and knows no {unit}"
+                remedy = "Leave it out, or fit with a `capacity (MW)` for each farm in input.sites"
+                raise InputError("--unit", cause, remedy)
+            kilowatts = target.rated_kw
+        elif target.is_power and not target.source_unit and unit != "kW":
+            notes.add(
+                f"The study's power stated no unit and was taken as kW, so this forecast in {unit} "
+                "is a thousandth of it. If it was not in kW, set input.units and fit again."
+            )
+        return replace(self, unit=unit, factors=kilowatts / KILOWATTS[unit])
 
     @cached_property
     def times(self) -> Array:
@@ -55,9 +80,9 @@ class IssuedForecast:
         return not self.model.target.is_power
 
     def _power_attributes(self, meaning: str) -> dict[str, str]:
-        """The attributes of a variable of power, in kW or as a share of capacity."""
-        share = self.model.target.unit == "1"
-        return {"units": "1" if share else "kW", "long_name": meaning}
+        """The attributes of a variable of power, in kW, in MW or as a share of capacity."""
+        usual = "1" if self.model.target.unit == "1" else "kW"
+        return {"units": self.unit or usual, "long_name": meaning}
 
     def values(self, errors: Array | float, sites: Array) -> Array:
         """Wind [m/s] or power (..., lead, site) at the site indices `sites`, given these errors.
@@ -91,16 +116,22 @@ class IssuedForecast:
         power = self.fleet.power(drawn, self.times)
         return self.state.scenarios(power, self.model.calibration.seed) if self.state else power
 
-    def _with_limits(self, power: Array, mean: Array, powers: Array) -> tuple[Array, Array, Array]:
-        """Apply outages, caps and stops to the point forecast, the mean and the quantiles."""
-        if (state := self.state) is None:
-            return power, mean, powers
+    def _mean(self, powers: Array) -> Array:
+        """The mean (lead, farm) of the distribution whose quantiles are `powers`."""
         grid = self.model.calibration.probabilities
-        outcomes = powers[np.isin(grid, OUTCOMES)] if np.isin(grid, OUTCOMES).any() else powers
+        return np.tensordot(np.diff(np.r_[0, (grid[1:] + grid[:-1]) / 2, 1]), powers, 1)
+
+    def _with_limits(self, power: Array, powers: Array) -> tuple[Array, Array, Array]:
+        """Apply outages, caps and stops to the point forecast and quantiles. Add the mean."""
+        if (state := self.state) is None:
+            return power, self._mean(powers), powers
         # The mean of capped power is below the cap, so it must come from the distribution.
-        made = np.where(np.isinf(state.limits.cap), state.mean(mean[None]), state.mean(outcomes))
-        point = state.limits.apply(power) if self._of_wind else made
-        return np.where(state.stop_chance >= 0.5, 0, point), made, state.quantiles(powers, grid)
+        mean = self._mean(state.limits.apply(powers)) * (1 - state.stop_chance)
+        point = state.limits.apply(power)
+        if not self._of_wind:
+            point = np.where(np.isinf(state.limits.cap), state.mean(power[None]), mean)
+        made = state.quantiles(powers, self.model.calibration.probabilities)
+        return np.where(state.stop_chance >= 0.5, 0, point), mean, made
 
     def _at_sites(self) -> Variables:
         """Point forecasts and quantiles of each site's wind, and each farm's power at those."""
@@ -110,13 +141,8 @@ class IssuedForecast:
         power, powers = (fleet.power(v[..., fleet.sites], self.times) for v in (point, values))
         if self.median_of_power and self._of_wind:
             power = median_power(powers[np.isin(model.calibration.probabilities, OUTCOMES)])
-        shown, outcomes = (
-            np.isin(model.calibration.probabilities, model.calibration.shown),
-            np.isin(model.calibration.probabilities, OUTCOMES),
-        )
-        # A power curve bends, so only for measured power is the point forecast the mean.
-        mean = powers[outcomes].mean(axis=0) if self._of_wind and outcomes.any() else power
-        power, mean, powers = self._with_limits(power, mean, powers)
+        shown = np.isin(model.calibration.probabilities, model.calibration.shown)
+        power, mean, powers = self._with_limits(power, powers)
         at_quantile = self._power_attributes(
             "power at this quantile of the wind" if self._of_wind else "power"
         )
@@ -133,7 +159,7 @@ class IssuedForecast:
             ),
             "total_power_mean": (
                 "time",
-                mean.sum(axis=1),
+                (mean * self.factors).sum(axis=1),
                 self._power_attributes("mean power of all farms"),
             ),
         }
@@ -154,7 +180,8 @@ class IssuedForecast:
         """
         fleet, latest, shown = self.fleet, self.latest, self.model.calibration.shown
         drawn = self._farm_power(self._scenarios(self.model.calibration.draws, fleet.sites))
-        total, size = drawn.sum(axis=2), ramp * float(fleet.capacity.sum())
+        total = (drawn * self.factors).sum(axis=2)
+        size = ramp * float((fleet.capacity * self.factors).sum())
         last = latest.trend.speed(latest.residuals[-1], latest.mean[-1])[fleet.sites]
         if self.state and not self._of_wind:
             last = np.maximum(latest.reported[-1], 0)
@@ -162,17 +189,18 @@ class IssuedForecast:
         unseen = np.isnan(last) | bool(self.timing and self.timing.late)
         if self.state and self._of_wind:
             unseen |= self.state.limits.limited[0]
-        now = np.where(unseen, power[0], fleet.power(last[None], latest.times[-1:])[0]).sum()
-        up, down = (each.mean(axis=0) for each in ramps(total, now, size))
+        now = np.where(unseen, power[0], fleet.power(last[None], latest.times[-1:])[0])
+        changes = ramps(total, (now * self.factors).sum(), size)
+        up, down = (each.mean(axis=0) for each in changes)
         of_farms = scenario_quantiles(drawn, shown) if self._of_wind else at_quantile
         of_total = scenario_quantiles(total, shown)
-        if self.total is not None:
-            # That calibration is of the farms as a whole.
+        if self.total is not None and not np.ptp(self.factors):
+            # That calibration is of the farms as a whole, weighed as in the study.
             other = np.isnan(self.total) | (self.state.unusual if self.state else False)
-            of_total = np.where(other, of_total, self.total)
+            of_total = np.where(other, of_total, self.total * np.max(self.factors))
         energy = total.sum(axis=1) * self.model.timing.step / 3600
         in_hours = self._power_attributes("quantile of the energy of all farms over all leads")
-        in_hours["units"] = {"kW": "kW h", "1": "h"}[in_hours["units"]]
+        in_hours["units"] = f"{in_hours['units']} h".removeprefix("1 ")
 
         def chance(values: Array, kind: str) -> tuple:
             meaning = f"chance that the total has {kind} by ramp_size or more since the origin"
@@ -186,7 +214,7 @@ class IssuedForecast:
             ),
             "total_power": (
                 "time",
-                of_total[len(shown) // 2],
+                of_total[np.searchsorted(shown, 0.5)],
                 self._power_attributes("median power of all farms"),
             ),
             "total_power_quantile": (
@@ -276,12 +304,20 @@ class IssuedForecast:
             )
             variables |= self._scenario_variables(count) if count else {}
             variables |= self._for_verification()
+        for name, (dimensions, values, attributes) in variables.items():
+            if (
+                self.unit
+                and attributes.get("units") == self.unit
+                and dimensions[-1] in ("farm", "site")
+            ):
+                variables[name] = dimensions, values * self.factors, attributes
         issued, sites = self.latest.times[-1], model.names[self.fleet.sites]
         leads, origin = np.arange(1, len(self.times) + 1, dtype="i4"), {}
         if (timing := self.timing) and timing.by_clock:
             issued, leads = timing.issued, timing.steps_after(timing.origin).astype("i4")
             meaning = "last time step that had ended at the issue, from which leads count"
             origin = {"origin": ((), timing.origin, {"long_name": meaning})}
+        stamp = "start" if timing and timing.wait == timing.step else "instant"
         return xr.Dataset(
             variables,
             {
@@ -298,5 +334,5 @@ class IssuedForecast:
                 **site_coordinates(model.sites),
                 **origin,
             },
-            {"Conventions": "CF-1.10", "warnings": "\n".join(notes)} | model.labels,
+            {"Conventions": "CF-1.10", "warnings": "\n".join(notes), "stamp": stamp} | model.labels,
         )

@@ -1,24 +1,28 @@
 """A fitted model, and its live forecasts from the latest observations."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from windecho.core.disk.files import PathLike, write_netcdf
 from windecho.core.disk.model_file import FORMAT_VERSION, KIND
-from windecho.core.errors import InputError, Notes
+from windecho.core.errors import InputError, Notes, log
 from windecho.features.observations import LatestObservations
 from windecho.live import feed, forecasting, nwp_feed, stored, timing
 from windecho.live.frames import prediction, summary
 from windecho.live.frames.files import taking_frames
-from windecho.live.issued import IssuedForecast
+from windecho.live.issued import KILOWATTS, IssuedForecast
 from windecho.live.stored import StoredModel
 from windecho.models.esn.storage import FORGOTTEN, LONGEST_HISTORY
+from windecho.sources.common import units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +66,7 @@ class Model:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
+        self._remembered: dict[Any, Any] | None = None  # during a replay, the files that were read
 
     @property
     def _stored(self) -> StoredModel:
@@ -158,9 +163,9 @@ class Model:
         -------
         pandas.DataFrame
             A row for each site and time: the site and the time, under the frame's names for them
-            and in its time zone; `lead` [steps]; `forecast`, in m/s or the unit of measured power;
+            and in its time zone; `lead` [steps]; `forecast`, in m/s, kW or the `unit` asked for;
             a column such as `q0.1` for each quantile; `s1`, `s2`, ... for any scenarios; and
-            `issued`. Its `attrs` hold the `unit` and the `warnings`.
+            `issued`. Its `attrs` hold the `unit`, the `warnings` and the `model`'s name.
 
         Raises
         ------
@@ -168,6 +173,16 @@ class Model:
             As `forecast` does. For a bad frame, the message names the column.
         """
         forecast = self.forecast(observations, reading, **options)
+        given = self._stored.target.source_unit
+        if (
+            "unit" not in options
+            and (units.power_factor(given) or (1, ""))[0] != 1
+            and forecast.power.units == "kW"
+        ):
+            log.warning(
+                note := f"The forecast is in kW, not in {given} as measured. unit= chooses."
+            )
+            forecast.attrs["warnings"] = f"{forecast.warnings}\n{note}".strip()
         return prediction.as_frame(
             forecast, prediction.terms_of(observations, self._stored, reading)
         )
@@ -213,11 +228,14 @@ class Model:
         availability: PathLike | None = None,
         new_farms: PathLike | None = None,
         warn_if_stale: bool = False,
+        quantiles: Sequence[float] | None = None,
+        unit: str | None = None,
+        rest_of_today: bool = False,
     ) -> xr.Dataset:
         """Forecast wind at the sites and power at the farms, from the latest observations.
 
         Without `issue_time`, the forecast is issued at the last time step that has a value; if the
-        feed is averaged to hours, at the last whole hour. A model with a `schedule` forecasts the
+        feed is averaged, at the last whole step. A model with a `schedule` forecasts the
         hours that this delivers. Flaws of the feed that can be worked around, such as a silent
         site or a late NWP run, are logged as warnings and kept in the result.
 
@@ -258,6 +276,13 @@ class Model:
         warn_if_stale : bool, default False
             Without an `issue_time`, warn if the feed lags the clock by two time steps or more, as
             ``windecho forecast`` does.
+        quantiles : list of float, optional
+            The probabilities of the quantiles to give, from 0.001 to 0.999. By default, the median
+            and the ends of the study's intervals.
+        unit : {"kW", "MW"}, optional
+            Of the power. By default kW, whatever unit was measured; or shares, if those were.
+        rest_of_today : bool, default False
+            Forecast up to the next midnight of the schedule's zone, in place of the next day.
 
         Returns
         -------
@@ -298,8 +323,17 @@ class Model:
         """
         model = self._stored
         _check(model, scenarios, ramp, max_age)
+        if unit not in (None, *KILOWATTS):
+            raise InputError("unit", f"it cannot be {unit!r}", "Give kW or MW")
+        if quantiles is not None:
+            model = model.with_quantiles(quantiles)
         if weather_reading:
             model = nwp_feed.with_changes(model, weather_reading)
+        if self._remembered is not None:
+            model = replace(model, remembered=self._remembered)
+        zone, notes = model.timing.schedule and model.timing.schedule.time_zone, []
+        if zone not in (None, "UTC") and issue_time and not timing.states_zone(issue_time):
+            notes.append(f"The issue time has no offset and was read as UTC, not as {zone}.")
         with TemporaryDirectory() as scratch:
             runs: dict[int, list[str]] = {}
             for number, (name, given) in enumerate(nwp_feed.by_name(weather_model).items()):
@@ -307,7 +341,7 @@ class Model:
                 runs.setdefault(nwp_feed.position(model, name), []).extend(paths)
             request = forecasting.Request(
                 files=as_files(observations, scratch),
-                reading=feed.settings(model, reading),
+                reading=feed.settings(model, reading) | {"schedule_zone": zone},
                 runs=runs,
                 issued=None if issue_time is None else timing.parse(issue_time),
                 max_age=max_age,
@@ -316,8 +350,25 @@ class Model:
                 new_farms=new_farms,
                 scenarios=scenarios,
                 ramp=ramp,
+                unit=unit,
+                rest_of_today=rest_of_today,
+                notes=tuple(notes),
             )
-            return forecasting.issue(model, request)
+            forecast = forecasting.issue(model, request)
+        return (
+            forecast
+            if quantiles is None
+            else forecast.sel(quantile=np.unique(np.round(quantiles, 9)))
+        )
+
+    @contextmanager
+    def _replaying(self) -> Iterator[None]:
+        """Read the feed and the runs only once, for forecasts that differ in their issue time."""
+        self._remembered = {}
+        try:
+            yield
+        finally:
+            self._remembered = None
 
     def from_latest(self, latest: LatestObservations, notes: Notes) -> IssuedForecast:
         """Forecast the residuals from observations that are already read: a step of `forecast`.

@@ -2,18 +2,19 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from windecho import __version__
 from windecho.core.arrays import Array
 from windecho.core.disk import checksums
 from windecho.core.disk.files import PathLike, check_format, read_netcdf
-from windecho.core.disk.model_file import FORMAT_VERSION, FORMAT_VERSIONS, KIND, unnest
+from windecho.core.disk.model_file import FORMAT_VERSION, FORMAT_VERSIONS, KIND, name_of, unnest
 from windecho.core.errors import InputError
 from windecho.core.schedule import Schedule
 from windecho.core.weather_models import Section, as_list
@@ -27,7 +28,16 @@ from windecho.sources.availability import Availability
 from windecho.sources.wind_file import site_coordinates
 
 # The model's attributes that a forecast carries.
-_CARRIED = ("synthetic", "method", "fitted_until", "farm_origin", "height", "input", "schedule")
+_CARRIED: tuple[str, ...] = (
+    "synthetic",
+    "method",
+    "fitted_until",
+    "farm_origin",
+    "height",
+    "input",
+    "schedule",
+)
+_CARRIED += ("model", "sample_stamp")
 _LEAD_AXES = {"offsets": 0, "scores": 1, "rmse": 0, "mae": 0}  # of the arrays of `Calibration`
 # The attributes of a model that was fitted on data frames.
 PLACEHOLDERS, FITTED_ZONE = "placeholder_places", "frame_time_zone"
@@ -41,6 +51,8 @@ class Target:
     height: float  # of the wind [m]
     capacity: Array | None  # (site), in `unit`; None unless the target is measured power
     capacity_unit: str  # in which the study's capacities were typed
+    source_unit: str  # of the power in the study's files; empty if they stated none
+    rated_kw: Array | None  # (site): for a model of shares, the capacities if it was given them
     climatology: Climatology
     reading: dict[str, Any]  # the study's `input` settings
     covariates: dict[str, dict[str, Any]]  # by role: name, unit, and range from `low` to `high`
@@ -64,7 +76,8 @@ class TimeSteps:
     step: int  # seconds
     leads: int
     fitted_until: np.datetime64  # UTC: the last stamp that the fit has seen
-    centre: int | None  # seconds from a stamp to the middle of what it averages, if that is stored
+    centre: int  # seconds from a stamp to the middle of what it is the mean of; 0 for an instant
+    sample_stamp: str  # `instant` or `start`: what a stamp means in a feed that does not show it
     schedule: Schedule | None
 
 
@@ -157,6 +170,7 @@ class StoredModel:
     fallback: Fallback
     farms: Farms
     labels: dict[str, Any]  # the attributes that each forecast carries
+    remembered: dict[Any, Any] = field(default_factory=dict)  # the files that it has read
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "StoredModel":
@@ -172,6 +186,8 @@ class StoredModel:
             height=float(attributes["height"]),
             capacity=trend.capacity,
             capacity_unit=attributes.get("capacity_unit", ""),
+            source_unit=attributes["source_unit"],
+            rated_kw=held("rated_kw"),
             climatology=Climatology.from_dataset(dataset),
             reading=json.loads(attributes["input"]),
             covariates=json.loads(attributes.get("covariates", "{}")),
@@ -182,7 +198,8 @@ class StoredModel:
             step=int(attributes["step_seconds"]),
             leads=dataset.sizes["lead"],
             fitted_until=np.datetime64(attributes["fitted_until"], "s"),
-            centre=int(attributes["centre_seconds"]) if "centre_seconds" in attributes else None,
+            centre=int(attributes["target_centre_seconds"]),
+            sample_stamp=attributes["sample_stamp"],
             schedule=Schedule.of(attributes.get("schedule")),
         )
         calibration = Calibration(
@@ -249,6 +266,30 @@ class StoredModel:
             dataset["capacity"] = "site", others["capacity"].astype("f4")
         return self.from_dataset(dataset)
 
+    def with_quantiles(self, probabilities: Sequence[float]) -> "StoredModel":
+        """A copy whose forecasts give these quantiles and the median, in place of the study's.
+
+        The stored offsets are interpolated in the normal score, as they are for scenarios.
+        """
+        stored, asked = self.calibration.probabilities, np.array(probabilities, float).round(9)
+        if not (
+            asked.ndim == 1 and len(asked) and all(stored[0] <= asked) and all(asked <= stored[-1])
+        ):
+            remedy = f"Give probabilities from {stored[0]:g} to {stored[-1]:g}"
+            raise InputError("the quantiles", f"they cannot be {probabilities}", remedy)
+        grid = np.union1d(stored, asked)
+        weights = np.array(
+            [np.interp(ndtri(grid), ndtri(stored), unit) for unit in np.eye(len(stored))]
+        )
+        dimensions = [d for d in ("probability", "pooled__probability") if d in self.dataset.dims]
+        dataset = self.dataset.drop_dims([*dimensions, "quantile"])
+        for name, variable in self.dataset.data_vars.items():
+            for axis in (i for i, d in enumerate(variable.dims) if d in dimensions):
+                values = np.moveaxis(variable.values, axis, -1) @ weights.astype("f4")
+                dataset[name] = variable.dims, np.moveaxis(values, -1, axis)
+        coordinates = {"probability": grid, "quantile": np.union1d(asked, [0.5])}
+        return self.from_dataset(dataset.assign_coords(coordinates))
+
     def with_weather_settings(self, sections: list[Section]) -> "StoredModel":
         """A copy that reads its weather models with these settings, and takes their delays."""
         first, *others = sections
@@ -305,7 +346,7 @@ def assemble(
     dataset = xr.merge(
         [trend, *calibration, weights, *farms, features], combine_attrs="no_conflicts"
     )
-    return dataset.assign_attrs(
+    dataset = dataset.assign_attrs(
         {"windecho_kind": KIND, "format_version": FORMAT_VERSION, "windecho_version": __version__}
         | {
             name: json.dumps(value) if isinstance(value, dict | list) else value
@@ -313,3 +354,4 @@ def assemble(
             if value is not None
         }
     )
+    return dataset.assign_attrs(model=name_of(dataset))

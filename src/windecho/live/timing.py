@@ -1,13 +1,14 @@
 """When a live forecast is issued, which times it is for, and how old its feed is by then."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes
-from windecho.core.schedule import SECOND, origin_of
+from windecho.core.schedule import SECOND, Schedule, origin_of
 from windecho.core.timeline import duration
 from windecho.live.checks import minute
 from windecho.live.stored import StoredModel
@@ -34,6 +35,12 @@ def parse(given: Moment) -> np.datetime64:
         remedy = "Give `now`, or a time such as 2024-03-30T09:00Z or 2024-03-30T10:00+01:00"
         raise InputError("the issue time", f"{text!r} is not understood", remedy) from None
     return np.datetime64(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()), "s")
+
+
+def states_zone(given: Moment) -> bool:
+    """Whether an issue time is unambiguous: `now`, a NumPy time, or one with an offset."""
+    pattern = r"(?i)now|\d.*[T ].*(Z|UTC|[+-]\d\d(:?\d\d)?)"
+    return isinstance(given, np.datetime64) or bool(re.fullmatch(pattern, str(given).strip()))
 
 
 def age_in_words(hours: float) -> str:
@@ -80,6 +87,14 @@ class Timing:
             times = schedule.delivered(moment, step, centre, anchor, len(times))
         last = None if last is None else anchor
         return cls(moment if by_clock else origin, origin, times, step, last, wait, by_clock)
+
+    def until_midnight(self, schedule: Schedule | None) -> "Timing":
+        """The same issue, for the rest of the day on the schedule's clock, or else in UTC."""
+        midnight, step = (schedule or Schedule(())).day_after(self.issued)[0], self.step * SECOND
+        if not len(times := np.arange(self.origin + step, midnight, step)):
+            cause = f"no time step of the day is left at {minute(self.issued)} UTC"
+            raise InputError("--rest-of-today", cause, "Leave it out, for the next day")
+        return replace(self, times=times, by_clock=True)
 
     def steps_after(self, stamp: np.datetime64) -> Array:
         """The time steps (time) from `stamp` to each of `times`."""

@@ -1,9 +1,10 @@
-"""Telling a whole hour from one that has only begun, in a feed that is averaged to hours.
+"""Telling a whole period from one that has only begun, in a feed that is averaged.
 
 A model fitted on hourly means takes the mean of an hour's first minutes for that of the whole hour,
 and so would forecast from a noisier value than any in its backtest.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +61,9 @@ def completeness(record: Record, row: int, stop: int | None = None) -> Completen
     seconds, valid = _samples(record, rows)
     step, in_hour = record.axis.step, record.axis.rows(seconds.astype("M8[s]")) == row
     end = record.axis.times[row].astype("M8[s]").astype(np.int64) + step
+    # A mean that reaches into the next period is not out when this one ends, and is not waited for.
+    sample = record.axis.sample_seconds
+    end -= sample and sample - math.gcd(sample, step)
     # The cells of a grid all report together, so each pattern of reports is looked at once.
     patterns, pattern_of_site = np.unique(valid, axis=1, return_inverse=True)
     finished, unfinished = np.zeros((2, patterns.shape[1]), bool)

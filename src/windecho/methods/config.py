@@ -24,7 +24,7 @@ from windecho.core.errors import InputError
 from windecho.core.locations import ROOT
 from windecho.core.schedule import Schedule, clock_time
 from windecho.core.text.yaml_files import read_yaml
-from windecho.core.timeline import PERIODS
+from windecho.core.timeline import PERIODS, seconds_in
 from windecho.core.weather_models import as_list
 
 Settings = dict[str, Any]
@@ -38,6 +38,7 @@ FILE_KEYS = [
     ("power", "farms"),
     ("power", "curves"),
     ("power", "shear"),
+    ("power", "imbalance"),
 ]
 
 
@@ -264,6 +265,11 @@ def _check_together(settings: Settings, source: str) -> None:
             if given
             else "Give the wind files there",
         )
+    step = settings["input"]["step"] and seconds_in(
+        settings["input"]["step"], "config key input.step"
+    )
+    if step not in (None, 3600) and settings["input"]["average_to_hours"]:
+        raise InputError(source, "input.step and input.average_to_hours differ", "Keep one")
     if settings["periods"]:
         _check_periods(settings["periods"], source)
     box = settings["region"]["box"]

@@ -94,6 +94,7 @@ class Layout(Paths):
         names = ["portfolio", "ramps", "lead_test", "served_test"]
         names += ["inputs"] * any("scene" in self.method_files(m) for m in self.methods)
         names += ["availability"] * bool(self.settings["input"]["availability"])
+        names += ["cost"] * bool(self.settings["power"]["imbalance"])
         return {name: self.result(f"tables/{name}.csv") for name in names} | self.delivery_tables
 
     @property
@@ -106,6 +107,11 @@ class Layout(Paths):
     def further(self) -> list[str]:
         """The methods that the paper's tables and figures have no place for."""
         return [m for m in methods.REGISTRY if m in self.methods and m not in COMPARED]
+
+    @property
+    def also_explored(self) -> list[str]:
+        """The paper's method, whose forecasts the report shows beside those of the model."""
+        return list({methods.headline(self.methods)} - {methods.recommended(self.settings)})
 
     def figure_options(self, figure: str) -> dict[str, Any]:
         method, lead = methods.headline(self.methods), self.settings["power"]["lead"]

@@ -1,8 +1,8 @@
 """The leads that a schedule needs, and whether the runs reach them, before any job starts."""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,7 +13,7 @@ import numpy as np
 from windecho.core import digests
 from windecho.core.arrays import Array
 from windecho.core.disk.files import write_json
-from windecho.core.errors import InputError, log
+from windecho.core.errors import InputError, silenced
 from windecho.core.schedule import Schedule
 from windecho.core.timeline import duration
 from windecho.core.weather_models import has_weather_model, weather_models
@@ -31,16 +31,6 @@ YEAR = np.timedelta64(366, "D")
 FOLDER = Path(".snakemake", "windecho")
 _SECTIONS = ("name", "input", "region", "weather_model", "schedule", "leads")
 Stores = Mapping[str, KeptStore]
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """The jobs that read the files will give the same warnings, and about all of the files."""
-    was, log.disabled = log.disabled, True
-    try:
-        yield
-    finally:
-        log.disabled = was
 
 
 def _first_files(settings: Settings) -> Any:
@@ -124,7 +114,7 @@ def _measure(settings: Settings, schedule: Schedule, stores: Stores) -> dict[str
             "config key schedule",
             f"the next day ends up to {leads} steps of {duration(step)} after an issue, and a "
             f"study can have {MOST_LEADS} leads",
-            "Set input.average_to_hours to true, or issue later in the day",
+            "Set a longer input.step, or input.average_to_hours to true, or issue later in the day",
         )
     if record and has_weather_model(settings) and "weather_model" not in stores:
         _check_runs(settings, schedule, record, leads)
@@ -144,7 +134,7 @@ def _measured(
         kept = json.loads(path.read_text())
         if files in (None, kept["files"]):
             return kept
-    with _without_warnings():
+    with silenced():  # the jobs will give the same warnings, and about all of the files
         found = _measure(settings, schedule, stores)
     if files is not None:
         with suppress(OSError):

@@ -13,8 +13,9 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from windecho.core.errors import InputError, listing
-from windecho.pipeline.manifest import Manifest, size_and_time
+from windecho.pipeline.manifest import Manifest, reading_settings, size_and_time
 from windecho.sources.common import patterns
+from windecho.sources.common.options import complete
 
 
 @dataclass(frozen=True)
@@ -124,9 +125,12 @@ def kept_store(
             patterns.expand([glob])  # one that never named a file is refused as usual
     left_out = [p for p in read if p not in present and p not in lost] + unnamed * (not is_list)
     changed = [p for p, now in present.items() if read.get(p) not in (None, now)]
+    # A key that is newer than the manifest had its default.
+    usual = reading_settings({"input": complete({})}) if manifest.settings else {}
+    added = {key: usual[key] for key in usual.keys() & settings.keys()}
     keys = [
         key
-        for key, was in manifest.settings.items()
+        for key, was in (added | manifest.settings).items()
         if json.dumps(settings.get(key), sort_keys=True) != json.dumps(was, sort_keys=True)
     ]
     for what, names, undo in (

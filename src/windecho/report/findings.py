@@ -101,9 +101,9 @@ def cards(scores: pd.DataFrame, coverage: pd.DataFrame, method: str, model: str)
     rmse = errors(scores, "rmse")
     wins = int((rmse[method] <= rmse.min(axis=1)).sum())
     leads = "every lead" if wins == len(rmse) else f"{wins or 'none'} of the {len(rmse)} leads"
-    rank = f"The most accurate of {rmse.shape[1]} methods at {leads}."
+    rank = f"The most accurate of {rmse.shape[1]} methods at {leads}, by RMSE in {quantity.unit}."
     if not wins:
-        rank = f"In this test {_name(rmse.mean().idxmin())} did better."
+        rank = f"In this test {_name(rmse.mean().idxmin())} did better, by RMSE in {quantity.unit}."
     return [
         Card("The model to use" if model else "The method", TITLES[method], f"{rank} {model}"),
         Card("Off on average by", quantity.text(error), f"at {first} ahead{more}."),
@@ -112,7 +112,7 @@ def cards(scores: pd.DataFrame, coverage: pd.DataFrame, method: str, model: str)
     ]
 
 
-def _winners(rmse: pd.DataFrame, method: str) -> list[str]:
+def _winners(rmse: pd.DataFrame, method: str, unit: str) -> list[str]:
     winners = rmse.idxmin(axis=1)
     if (winners == method).all():
         return []
@@ -120,7 +120,7 @@ def _winners(rmse: pd.DataFrame, method: str) -> list[str]:
         f"{_name(name)} {_leads(leads.index)}"
         for name, leads in winners.groupby(winners, sort=False)
     ]
-    return [f"The smallest RMSE is that of {'; of '.join(parts)}."]
+    return [f"In {unit}, the smallest RMSE is that of {'; of '.join(parts)}."]
 
 
 def _rival(rmse: pd.DataFrame, method: str) -> list[str]:
@@ -169,7 +169,7 @@ def findings(
 ) -> list[str]:
     """What the cards leave unsaid. `energy` holds the rows of the one `lead`, for wind."""
     rmse = errors(scores, "rmse")
-    sentences = _winners(rmse, method) + _rival(rmse, method)
+    sentences = _winners(rmse, method, Quantity.of_scores(scores).unit) + _rival(rmse, method)
     sentences += _typical_miss(errors(scores, "mae"), method)
     rows = coverage[(coverage.method == method) & (coverage.sites == "all")]
     if rows.sd.max() > FAIR:
@@ -194,12 +194,19 @@ def chance_finding(tests: pd.DataFrame, step_hours: float) -> str:
     """Whether the best method's lead over the next could be chance."""
     unsure, level = tests[~(tests.p_value < SIGNIFICANT)], f"{SIGNIFICANT:.0%} level"
     if unsure.empty:
-        return f"The best method beats the next beyond chance at every lead, at the {level}."
+        best = in_words(list(dict.fromkeys(map(_name, tests.best))))
+        return (
+            f"In MSE on the residual scale, the best ({best}) beats the next beyond chance at "
+            f"every lead, at the {level}."
+        )
     parts = [
         f"{_name(best)} and {_name(second)} {_leads(rows.lead * step_hours)}"
         for (best, second), rows in unsure.groupby(["best", "next"], sort=False)
     ]
-    return f"At the {level}, the test cannot tell the best two apart: {'; '.join(parts)}."
+    return (
+        f"In MSE on the residual scale, the test cannot tell the best two apart at the {level}: "
+        f"{'; '.join(parts)}."
+    )
 
 
 def better_than_served(tests: pd.DataFrame, step_hours: float) -> list[str]:
@@ -212,7 +219,8 @@ def better_than_served(tests: pd.DataFrame, step_hours: float) -> list[str]:
         sentences.append(
             f"{TITLES[method]} beats {_name(in_model)} beyond chance "
             f"{_leads(rows.lead * step_hours)}, "
-            f"with an MSE {'up to ' * (len(rows) > 1)}{size_of(rows.gain.max())}. {remedy}."
+            f"with an MSE {'up to ' * (len(rows) > 1)}{size_of(rows.gain.max())} on the "
+            f"residual scale. {remedy}."
         )
     return sentences
 

@@ -1,18 +1,18 @@
 """Writing a live forecast as NetCDF, CSV or an HTML page."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from windecho.core.arrays import Array
 from windecho.core.disk.files import write_csv, write_result, write_text
 from windecho.core.errors import InputError
-from windecho.core.schedule import Schedule
+from windecho.live.issued import KILOWATTS
+from windecho.report.quantity import clock_in, zone_of
 
 FIRST = ["issued", "time", "lead", "variable", "unit", "name", "lat", "lon"]  # columns of the CSV
 LAST = ["mean", "origin"]  # after all others, where the forecast has them
@@ -38,8 +38,11 @@ def _rows(forecast: xr.Dataset, name: str) -> pd.DataFrame:
     return whole.assign(variable=name, unit=unit)
 
 
-def _table(forecast: xr.Dataset) -> pd.DataFrame:
-    """The whole CSV: wind and power, and with scenarios also the total and the ramp probability."""
+def table_of(forecast: xr.Dataset) -> pd.DataFrame:
+    """The whole CSV: wind and power, and with scenarios also the total and the ramp probability.
+
+    Its times are in the forecast's attribute `time_zone`, or else in UTC.
+    """
     names = [name for name in ("wind_speed", "power") if name in forecast]
     if "scenario" in forecast.dims:
         forecast = forecast.assign(total_power_scenario=forecast.power_scenario.sum("farm"))
@@ -52,59 +55,81 @@ def _table(forecast: xr.Dataset) -> pd.DataFrame:
         "warnings": forecast.attrs.get("warnings", "").replace("\n", " "),
     }
     last = {column: table[column].to_numpy() for column in LAST if column in table}
-    return _in_utc(table.reindex(columns=FIRST + later).assign(data=data, **quality, **last))
+    table = table.reindex(columns=FIRST + later).assign(data=data, **quality, **last)
+    zone = forecast.attrs.get("time_zone")
+    return _with_times_as_text(table, zone).assign(model=forecast.attrs.get("model"))
 
 
-def _in_utc(table: pd.DataFrame) -> pd.DataFrame:
+def _with_times_as_text(table: pd.DataFrame, zone: str | None = None) -> pd.DataFrame:
+    def text(time: pd.Timestamp) -> str:
+        return clock_in(zone).local(time).isoformat() if zone else f"{time:%Y-%m-%dT%H:%M:%SZ}"
+
     stamps = [column for column in ("issued", "time", "origin") if column in table]
-    return table.assign(**{c: table[c].dt.strftime("%Y-%m-%dT%H:%M:%SZ") for c in stamps})
+    return table.assign(**{c: table[c].map({t: text(t) for t in set(table[c])}) for c in stamps})
 
 
 @dataclass(frozen=True)
 class Bid:
-    """How a bid's CSV gives power and time. None takes the model's unit, or its schedule's zone."""
+    """How a bid's CSV gives power and time.
+
+    None takes the forecast's unit, or its schedule's zone.
+    """
 
     unit: str | None = None  # kW or MW
     time_zone: str | None = None
 
-    def _clock(self, attributes: Mapping[Any, Any]) -> Schedule:
-        usual = json.loads(attributes.get("schedule") or "{}").get("time_zone")
-        try:
-            zone = {"issue_times": ["00:00"], "time_zone": self.time_zone or usual}
-            return cast(Schedule, Schedule.of(zone))
-        except InputError:
-            remedy = "Give a name such as Europe/Berlin, or an offset such as UTC+1"
-            raise InputError("--time-zone", f"{self.time_zone!r} is not known", remedy) from None
+    def table(
+        self,
+        forecast: xr.Dataset,
+        step_seconds: int,
+        levels: Array | None = None,
+        shown: Any = None,
+    ) -> pd.DataFrame:
+        """A row for each delivery period: the farms' total, its quantiles, and each farm's mean.
 
-    def table(self, forecast: xr.Dataset, step_seconds: int) -> pd.DataFrame:
-        """A row for each delivery period: the farms' total, its quantiles, and each farm's mean."""
+        `levels` (time) are the probabilities of the quantiles to bid, if not the median. `shown`
+        are those that get a column; by default all of the forecast's.
+        """
         if "total_power" not in forecast:
             cause = "a model of format 1 keeps no past errors, which the total of a bid needs"
             raise InputError("the model", cause, "Run its study again")
-        in_shares = forecast.total_power.units == "1"
-        if in_shares and self.unit:
+        given = forecast.total_power.units
+        if given == "1" and self.unit:
             cause = f"the model forecasts shares of capacity, and knows no {self.unit}"
             raise InputError("--unit", cause, "Leave it out, or fit on power in kW or MW")
-        clock, times = self._clock(forecast.attrs), forecast.time.values
-        issued = forecast.forecast_reference_time.values
+        clock, times = clock_in(self.time_zone or zone_of(forecast)), forecast.time.values
+        issued = origin = forecast.forecast_reference_time.values
+        if "origin" in forecast.coords:
+            origin = forecast.origin.values
+        elif forecast.attrs.get("stamp") == "start":  # it could not be made before its origin ended
+            issued = origin + np.timedelta64(step_seconds, "s")
         ends = {"start": times, "end": times + np.timedelta64(step_seconds, "s")}
+        every = forecast.total_power_quantile
+        quantiles = every if shown is None else every.sel(quantile=shown, method="nearest")
         power = {"forecast": forecast.total_power, "mean": forecast.total_power_mean}
-        power |= {f"q{q['quantile'].item():g}": q for q in forecast.total_power_quantile}
+        power |= {f"q{q['quantile'].item():g}": q for q in quantiles}
         power |= {f"mean {farm.farm.item()}": farm for farm in forecast.power_mean.T}
-        divisor = 1000 if self.unit == "MW" else 1
+        unit = self.unit or given
+        divisor = KILOWATTS.get(unit, 1) / KILOWATTS.get(given, 1)
         columns = {
             **{name: [clock.local(t).isoformat() for t in each] for name, each in ends.items()},
-            "unit": "share" if in_shares else self.unit or "kW",
+            "unit": "share" if unit == "1" else unit,
             **{
                 name: (variable.values.astype(float) / divisor).round(6)
                 for name, variable in power.items()
             },
             "issued": issued,
-            "origin": forecast.origin.values if "origin" in forecast.coords else issued,
+            "origin": origin,
             "data": "synthetic" if "synthetic" in forecast.attrs else "input",
             "warnings": forecast.attrs.get("warnings", "").replace("\n", " "),
         }
-        return _in_utc(pd.DataFrame(columns))
+        if levels is not None:
+            bid = every.sel(quantile=xr.DataArray(levels, dims="time"), method="nearest").values
+            mwh = bid.astype(float) * KILOWATTS.get(given, np.nan) / 1000 * step_seconds / 3600
+            columns |= {"bid": (bid.astype(float) / divisor).round(6), "bid_quantile": levels}
+            columns["bid_mwh"] = mwh.round(6)
+        columns["model"] = forecast.attrs.get("model")
+        return _with_times_as_text(pd.DataFrame(columns))
 
 
 def named_for(path: Path, forecast: xr.Dataset) -> Path:
@@ -125,7 +150,7 @@ def write_forecast(forecast: xr.Dataset, path: Path) -> None:
     """Write what `Model.forecast` returned, in the format that the suffix of `path` names."""
     check_name(path)
     if path.suffix.casefold() == ".csv":
-        write_csv(_table(forecast), path)
+        write_csv(table_of(forecast), path)
     elif path.suffix.casefold() == ".html":
         from windecho.report.forecast_page import render
 

@@ -16,7 +16,7 @@ from windecho.report.charts import places
 from windecho.report.charts.places import Place
 from windecho.report.charts.plots import backdrop, spread_sites
 from windecho.report.findings import Card
-from windecho.report.quantity import SHARE, WIND, Quantity
+from windecho.report.quantity import SHARE, WIND, Quantity, clock_in, zone_of
 from windecho.report.tables import Table
 
 MOST_SITES = 2000
@@ -69,10 +69,13 @@ def _places(forecast: xr.Dataset, target: str, sites: Array, recent: Array) -> l
     points, lines = plane(forecast.lon.values, forecast.lat.values), _lines(forecast, target)
     ages = forecast.data_age.values if "data_age" in forecast else np.zeros(len(points))
     labels, quantity = forecast["name"].values, _quantity(forecast[target])
+    if is_mean := target == "power" and "power_mean" in forecast:
+        lines[0] = forecast.power_mean.values
     entries = [
         Place(str(labels[site]), "site", quantity, points[site], _age(ages[site])).entry(
             observed=recent[:, site], forecast=lines[..., site]
         )
+        | {"line": "Mean" if is_mean else "Forecast"}
         for site in sites
     ]
     if target != "power" and "power" in forecast:
@@ -87,8 +90,16 @@ def _places(forecast: xr.Dataset, target: str, sites: Array, recent: Array) -> l
     return entries
 
 
-def _clock(time: np.datetime64) -> str:
-    return f"{pd.Timestamp(time):%H:%M} UTC"
+def _local(forecast: xr.Dataset, times: Array) -> Array:
+    """What the clock of the page's zone shows at these `times` (time) in UTC."""
+    clock = clock_in(zone_of(forecast))
+    return np.array([clock.local(time).replace(tzinfo=None) for time in times], "M8[s]")
+
+
+def _when(forecast: xr.Dataset, time: np.datetime64) -> str:
+    """A time with its date, as `30 Mar 09:00`."""
+    local = clock_in(zone_of(forecast)).local(time)
+    return f"{local.day} {local:%b %H:%M}"
 
 
 def _cards(forecast: xr.Dataset, target: str, total: Array | None) -> list[Card]:
@@ -96,22 +107,22 @@ def _cards(forecast: xr.Dataset, target: str, total: Array | None) -> list[Card]
     times, quantity = forecast.time.values, _quantity(forecast[target])
     values, cards = quantity.factor * forecast[target].values, []
     if quantity is WIND:
-        later = f", and\n{quantity.text(values[-1].mean())} at {_clock(times[-1])}" * (
+        later = f", and\n{quantity.text(values[-1].mean())} at {_when(forecast, times[-1])}" * (
             len(times) > 1
         )
-        text = f"at {_clock(times[0])}{later}."
+        text = f"at {_when(forecast, times[0])}{later}."
         cards.append(Card("Mean over the sites", quantity.text(values[0].mean()), text))
         step, site = np.unravel_index(values.argmax(), values.shape)
-        text = f"at {forecast['name'].values[site]}, at {_clock(times[step])}."
+        text = f"at {forecast['name'].values[site]}, at {_when(forecast, times[step])}."
         cards.append(Card("Strongest wind", quantity.text(values.max()), text))
     if total is not None:
         power = _quantity(forecast.get("total_power", forecast.power))
         for step in sorted({0, 0 if quantity is WIND else len(times) - 1}):
             value, *ends = power.factor * total[:, step]
-            text = f"from {_farms(forecast)}."
+            text = f"from {_farms(forecast)}{', as the median' * ('total_power' in forecast)}."
             if ends:
                 text += f"\n{100 * _levels(forecast)[0]:g}% interval: {power.span(*ends[:2])}."
-            cards.append(Card(f"Power at {_clock(times[step])}", power.text(value), text))
+            cards.append(Card(f"Power at {_when(forecast, times[step])}", power.text(value), text))
     if (age := forecast.attrs.get("feed_age_hours")) is not None:
         value = f"{age_in_words(age)} old" if np.isfinite(age) else "None"
         when = "at the issue time." if "origin" in forecast.coords else "when this page was made."
@@ -125,10 +136,12 @@ def _cards(forecast: xr.Dataset, target: str, total: Array | None) -> list[Card]
 
 
 def _total_table(forecast: xr.Dataset, total: Array, power: Quantity) -> Table:
-    header = ["Time (UTC)", "Forecast"]
+    header = [f"Time ({zone_of(forecast)})", "Median" if "total_power" in forecast else "Forecast"]
     header += [f"{100 * level:g}% interval" for level in _levels(forecast)][: len(total) // 2]
     rows = []
-    for time, values in zip(forecast.time.values, power.factor * total.T, strict=True):
+    for time, values in zip(
+        _local(forecast, forecast.time.values), power.factor * total.T, strict=True
+    ):
         intervals = [power.span(low, high) for low, high in values[1:].reshape(-1, 2)]
         rows.append([f"{pd.Timestamp(time):%Y-%m-%d %H:%M}", power.text(values[0]), *intervals])
     if "total_power_mean" in forecast:
@@ -142,7 +155,10 @@ def _total_table(forecast: xr.Dataset, total: Array, power: Quantity) -> Table:
             [*row, f"{p:.0%}"]
             for row, p in zip(rows, forecast.ramp_probability.values, strict=True)
         ]
-    return Table("Total power", f"The total of {_farms(forecast)}.", header, rows)
+    caption = f"The total of {_farms(forecast)}."
+    if "total_power" in forecast:
+        caption += " Its forecast is the median. Only the farms' means add up, to the total's mean."
+    return Table("Total power", caption, header, rows)
 
 
 def render(forecast: xr.Dataset) -> str:
@@ -160,9 +176,11 @@ def render(forecast: xr.Dataset) -> str:
         "places": _places(forecast, target, sites, recent),
         "first": int(forecast[target].values[:, sites].mean(axis=0).argmax()),
         "map": backdrop(points),
-        "issued": places.seconds(issued),
-        "past": places.seconds(past),
-        "times": places.seconds(times),
+        "issued": places.seconds(_local(forecast, issued[None]))[0],
+        "past": places.seconds(_local(forecast, past)),
+        "times": places.seconds(_local(forecast, times)),
+        "step": step_seconds,
+        "zone": zone_of(forecast),
         "leads": [duration(int(ahead[lead - 1]) * step_seconds) for lead in leads],
         "steps": [lead - 1 for lead in leads],
         "levels": _levels(forecast),
@@ -181,7 +199,8 @@ def render(forecast: xr.Dataset) -> str:
             total / count,
             recent.sum(axis=1) / count if target == "power" else np.empty(0),
         )
-        explorer["total"] = Place("Total", "total", power).entry(observed=observed, forecast=total)
+        entry = Place("Total", "total", power).entry(observed=observed, forecast=total)
+        explorer["total"] = entry | {"line": "Median" if "total_power" in forecast else "Forecast"}
         table = _total_table(forecast, total, power)
 
     method = forecast.attrs.get("method", "")
@@ -193,8 +212,11 @@ def render(forecast: xr.Dataset) -> str:
         "live.html",
         {"explorer": explorer, "charts": []},
         subject="Power" if target == "power" else "Wind",
-        issued=f"{pd.Timestamp(issued):%Y-%m-%d %H:%M} UTC",
-        scope=" · ".join(filter(None, [scope, TITLES.get(method, method)])),
+        issued=f"{clock_in(zone_of(forecast)).local(issued):%Y-%m-%d %H:%M} {zone_of(forecast)}",
+        zone=zone_of(forecast),
+        scope=" · ".join(
+            filter(None, [scope, TITLES.get(method, method), forecast.attrs.get("model")])
+        ),
         synthetic="synthetic" in forecast.attrs,
         warnings=forecast.attrs.get("warnings", "").splitlines(),
         cards=_cards(forecast, target, total),

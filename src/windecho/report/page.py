@@ -78,7 +78,7 @@ def scope(sites: int, seconds_ahead: int) -> str:
 
 def _glued(text: str) -> str:
     """`text` with a no-break space between each number and its unit."""
-    return re.sub(r"(?<=\d) (?=(h|min|m/s|kW|UTC)\b)", "\N{NO-BREAK SPACE}", text)
+    return re.sub(r"(?<=\d) (?=(h|min|m/s|kW|MW|UTC)\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def _packed(content: bytes) -> str:

@@ -1,10 +1,15 @@
 """What a study forecasts, in the words and units of its report."""
 
+import json
 from dataclasses import dataclass
+from typing import cast
 
 import pandas as pd
+import xarray as xr
 
 from windecho.core.arrays import Array
+from windecho.core.errors import InputError
+from windecho.core.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Quantity:
     @classmethod
     def in_unit(cls, unit: str) -> "Quantity":
         """For a unit as a study or a NetCDF file names it."""
-        return {"m/s": WIND, "m s-1": WIND, "kW": POWER}.get(unit, SHARE)
+        return {"m/s": WIND, "m s-1": WIND, "kW": POWER, "MW": _MEGAWATTS}.get(unit, SHARE)
 
     def column(self, scores: pd.DataFrame, score: str) -> pd.Series:
         """`mae` or `rmse`, in `unit`."""
@@ -38,7 +43,23 @@ class Quantity:
 
 WIND = Quantity("Wind speed", "m_s", "m/s", 1)
 POWER = Quantity("Power", "kw", "kW", 1)
+_MEGAWATTS = Quantity("Power", "kw", "MW", 1)
 SHARE = Quantity("Power", "share", "% of capacity", 100)
+
+
+def zone_of(forecast: xr.Dataset) -> str:
+    """The time zone in which to show a live forecast: the one asked for, its schedule's, or UTC."""
+    usual = json.loads(forecast.attrs.get("schedule") or "{}").get("time_zone")
+    return forecast.attrs.get("time_zone") or usual or "UTC"
+
+
+def clock_in(zone: str) -> Schedule:
+    """A schedule that serves only to tell local times in `zone`. Refuses an unknown one."""
+    try:
+        return cast(Schedule, Schedule.of({"issue_times": ["00:00"], "time_zone": zone}))
+    except InputError:
+        remedy = "Give a name such as Europe/Berlin, or an offset such as UTC+1"
+        raise InputError("--time-zone", f"{zone!r} is not known", remedy) from None
 
 
 def during(times: Array) -> str:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 
 from windecho.core.errors import listing
+from windecho.core.timeline import duration
 from windecho.sources.assembly.record import Record
 from windecho.sources.common import units, zones
 from windecho.sources.common.description import COMMON, Candidate
@@ -76,7 +77,28 @@ def reading(record: Record) -> dict[str, str]:
     found["Time zone"] = "; ".join(
         dict.fromkeys(placed.segment.zone for placed in record.placements)
     )
+    if record.axis.stamp == "start":
+        how = ", assumed" * (record.stamp_assumed and not record.axis.averaged)
+        found["Stamps"] = (
+            f"each starts the {duration(record.axis.step)} that it is the mean of{how}"
+        )
     return {label: text for label, text in found.items() if text}
+
+
+def assumptions(record: Record) -> list[str]:
+    """Warnings of what was taken for granted about measured power."""
+    found = []
+    if record.target == "power" and record.stamp_assumed and record.axis.sample_seconds:
+        found.append(
+            f"Each value of the power was taken as the mean of the "
+            f"{duration(record.axis.sample_seconds)} from its stamp on, and so as known only once "
+            "they are over. If the stamps end their periods or are instants, set input.stamp."
+        )
+    if "power" in record.assumed and record.units["power"] != units.SHARE:
+        found.append(
+            "The power states no unit, and was taken as kW. If it is not, set input.units."
+        )
+    return found
 
 
 def doubts(record: Record) -> list[tuple[str, str]]:
@@ -100,6 +122,8 @@ def doubts(record: Record) -> list[tuple[str, str]]:
         found.append(("the stamps state no zone: are they local?", "time_zone: UTC"))
     if any(isinstance(file, TableDescription) and file.may_end_periods for file in intake.files):
         found.append(("the stamps seem to end their periods", "table: {stamp: end}"))
+    elif record.target == "power" and record.stamp_assumed:
+        found.append(("is a stamp a period's start, its end, or an instant?", "stamp: start"))
     if record.capacity is not None and (record.capacity != record.capacity).any():
         found.append(("no capacity is given, so the record will decide", "capacity: auto"))
     if record.axis.step < 3600:

@@ -38,6 +38,7 @@ class Limits:
 
     scale: Array  # the share of the usual capacity that is in service; above 1 if a farm has grown
     cap: Array  # the most power that is allowed, or infinity
+    usual: Array | float = np.inf  # (farm): the capacities
 
     @classmethod
     def none(cls, times: int, farms: int) -> "Limits":
@@ -55,6 +56,9 @@ class Limits:
         """What the whole farms could have made (time, farm); NaN where `measured` cannot tell."""
         known = (self.scale >= LEAST_SCALE) & (measured < AT_CAP * self.cap) & (self.cap > 0)
         whole = measured / np.maximum(self.scale, LEAST_SCALE)
+        # A farm that made more than was to be in service shows that the outage did not take place.
+        whole = np.where((self.scale < 1) & (whole > self.usual / AT_CAP), measured, whole)
+        whole = np.where(self.scale < 1, np.minimum(whole, np.fmax(self.usual, measured)), whole)
         return np.where(known, whole, np.nan).astype(measured.dtype)
 
 
@@ -103,14 +107,18 @@ class Availability:
                 lost[rows, place] += part * (1 - self.capacity[period] / capacity[place])
         scale = (1 - lost).round(6)
         cap = capped + (1 - curtailed).round(6) * scale * capacity
-        return Limits(scale, np.where(curtailed > 0, cap, np.inf))
+        return Limits(scale, np.where(curtailed > 0, cap, np.inf), capacity)
 
 
-def _times(table: CsvTable, options: Mapping[str, Any]) -> Array:
-    """The starts and the ends (2, row), in seconds since 1970 UTC."""
-    columns = ("start", "end")
+def utc_seconds(
+    table: CsvTable, columns: tuple[str, ...], options: Mapping[str, Any], notes: Notes
+) -> Array:
+    """The times (column, row) in seconds since 1970 UTC, with ALWAYS for a blank start or end.
+
+    `options` is the config's `input`, and may have the `schedule_zone` of the study.
+    """
     cells = np.array([table.text(column, blanks=True) for column in columns])
-    given, found = cells != "", np.repeat(ALWAYS[:, None], len(table), axis=1)
+    given, found = cells != "", np.repeat(ALWAYS[: len(columns), None], len(table), axis=1)
     if not given.any():
         return found
     try:
@@ -125,11 +133,13 @@ def _times(table: CsvTable, options: Mapping[str, Any]) -> Array:
     if not zoned.all():
         stated = zones.mentioned(" ".join(table.headings[table.columns[c]] for c in columns))
         zone = zones.Zone.settle(stated, options.get("time_zone"), str(table.path))
+        if zone.assumed:
+            zones.warn_of_utc(str(table.path), options.get("schedule_zone"), notes)
         stamps = np.where(zoned, stamps, zone.to_utc(stamps)[0])
     found[given], skipped = stamps.astype(np.int64), np.zeros(cells.shape, bool)
     skipped[given] = np.isnat(stamps)
     table.require(
-        ~(skipped[0] | skipped[1]),
+        ~np.logical_or.reduce(skipped),
         "the clocks skip that time",
         "Give the time with its offset from UTC",
     )
@@ -208,7 +218,8 @@ def read_availability(
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the path") from None
     if not len(table):  # nothing is planned
         return None
-    farms, (start, end) = _farms(table, names, notes), _times(table, options)
+    farms = _farms(table, names, notes)
+    start, end = utc_seconds(table, ("start", "end"), options, notes)
     table.require(
         start < end,
         "the period does not end after it starts",

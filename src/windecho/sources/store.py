@@ -19,6 +19,7 @@ from windecho.core.progress import progress
 from windecho.sources import account
 from windecho.sources.assembly.record import Record
 from windecho.sources.common import units
+from windecho.sources.common.zones import ASSUMED_UTC
 from windecho.sources.selection import quality
 from windecho.sources.wind_file import (
     KIND,
@@ -199,6 +200,7 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> di
         if record.is_checked:
             _screen(record, usable, partial)
         record.set_aside.tell(record.axis.step, record.notes)
+        record.notes.extend(account.assumptions(record))
         if voided := int(record.voided.sum()):
             record.notes.add(f"{voided:,} time steps were given two values; these are gaps.")
         if repeated := int((record.repeated & ~record.voided).sum()):
@@ -223,6 +225,9 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> di
                     or os.path.getsize(segments[0].path),
                     "step_seconds": record.axis.step,
                     "centre_seconds": record.axis.centre,
+                    "stamp": record.axis.stamp,
+                    "sample_stamp": "start" if record.axis.sample_seconds else "instant",
+                    "zone_assumed": int(any(s.zone == ASSUMED_UTC for s in segments)),
                     "leap_days": int(record.axis.leap_days),
                     "height": record.height if "speed" in record.units else np.nan,
                     "height_stated": int(record.height_stated),
@@ -235,5 +240,9 @@ def write_store(record: Record, options: dict[str, Any], target: PathLike) -> di
             )
             if record.target == "power" and record.intake:
                 store.capacity_unit = _capacity_unit(record)
+                stated = (c.source_unit for c in record.intake.conversions if c.role == "power")
+                store.source_unit = next(filter(None, stated), "")
+            if record.rated_kw is not None:
+                store.rated_kw = record.rated_kw[usable]
         checksums.append(partial)
     return read

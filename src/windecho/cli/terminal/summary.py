@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from windecho import methods
+from windecho.core.timeline import duration
 from windecho.report.findings import better_than_served
 from windecho.report.quantity import above_capacity, usual_leads
 
@@ -70,7 +71,7 @@ def best_methods(scores: Path) -> tuple[str, Table]:
     leads = errors.columns[sorted({0, (errors.shape[1] - 1) // 2, errors.shape[1] - 1})]
     table = Table("", box=None, pad_edge=False)
     for lead in leads:
-        table.add_column(f"{lead:.3g} h", justify="right")
+        table.add_column(duration(round(3600 * lead)), justify="right")
     for place, method in enumerate(ranked):
         if place < MOST_METHODS or is_reference[method]:
             cells = (f"{errors.loc[method, lead]:,.{decimals}f}" for lead in leads)

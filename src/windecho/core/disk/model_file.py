@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -65,3 +66,15 @@ def unnest(dataset: xr.Dataset, part: str) -> xr.Dataset:
         for name, v in under(part, dataset.variables).items()
     }
     return xr.Dataset(variables, attrs=under(part, dataset.attrs))
+
+
+def name_of(model: xr.Dataset) -> str:
+    """A name that tells one fitted model from any other: `blend-20240330-3fa81c`.
+
+    It has the method, the day on which the fit ends, and a digest of the trend and the errors.
+    """
+    digest = hashlib.sha256(str(model.attrs["input"]).encode())
+    for name in ("trend_coefficient", "offset", "backtest_rmse"):
+        digest.update(model[name].values.tobytes() if name in model else b"")
+    day = model.attrs["fitted_until"][:10].replace("-", "")
+    return f"{model.attrs['method']}-{day}-{digest.hexdigest()[:6]}"

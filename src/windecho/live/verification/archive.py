@@ -1,7 +1,7 @@
 """Many issued forecasts, joined into arrays with a row for each issue and valid time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os.path import getmtime, isdir
 
@@ -37,6 +37,10 @@ class Archive:
     total: Values | None  # over (row, 1), if any file has the total of measured power
     facts: dict[str, Array]  # those of FACTS that any file has
     attributes: dict[str, str]  # each from the newest file that has it
+    models: Array | None = None  # (row): the name of the model; empty where a file does not say
+    by_clock: Array | None = (
+        None  # (row): whether the issue time was set, and is no stamp of the feed
+    )
 
     @cached_property
     def leads(self) -> Array:
@@ -56,7 +60,7 @@ def _issues(paths: list[str], notes: Notes) -> Iterator[Issue]:
         if start.lower() == b"<!doctype html>":
             pages.append(path)
         elif start.startswith((b"\x89HDF", b"CDF")):
-            yield netcdf_issues.read(path)
+            yield from netcdf_issues.read_all(path)
         else:
             yield from csv_issues.read(path)
     if len(pages) == len(paths):
@@ -65,11 +69,13 @@ def _issues(paths: list[str], notes: Notes) -> Iterator[Issue]:
         notes.add(f"Passed over, as pages cannot be scored: {listing(pages, 3)}.")
 
 
-def _distinct(paths: list[str], notes: Notes) -> list[Issue]:
+def _distinct(paths: list[str], notes: Notes, unit: Callable[[], str] | None) -> list[Issue]:
     """The issues in order. Of two for one time and the same sites, the fuller or newer file's."""
     found: dict[tuple, Issue] = {}
     repeated, size = [], 0
     for issue in _issues(paths, notes):
+        if not issue.unit and unit:
+            issue = replace(issue, unit=unit())
         if issue.unit not in TARGETS:
             raise InputError(issue.path, f"its unit, {issue.unit}, is not known", ONLY_FORECASTS)
         if not issue.sites.point.size or issue.step <= 0:
@@ -171,18 +177,21 @@ class _Joiner:
         for index, probability in enumerate(self.probabilities.tolist()):
             if (found := quantile(probability)) is not None:
                 quantiles[index] = found
-        return Values(point, quantiles, joined(lambda held, _: held.mean))
+        return Values(
+            point, quantiles, joined(lambda held, _: held.mean), joined(lambda held, _: held.bid)
+        )
 
     def fact(self, name: str) -> Array | None:
         return self.join(lambda issue: issue.facts.get(name))
 
 
-def read_archive(paths: list[str], notes: Notes) -> Archive:
+def read_archive(paths: list[str], notes: Notes, unit: Callable[[], str] | None = None) -> Archive:
     """Read the forecasts in these NetCDF and CSV files, which may differ in sites and leads.
 
-    Raises InputError for a file that is no forecast, and for forecasts of unlike targets or steps.
+    `unit` tells that of files which name none. Raises InputError for a file that is no forecast,
+    and for forecasts of unlike targets or steps.
     """
-    issues = _distinct(paths, notes)
+    issues = _distinct(paths, notes, unit)
     step, joiner = _common_step(issues), _Joiner(issues)
     _check_span(issues, step)
     lengths, sites = [len(issue.times) for issue in issues], joiner.values("sites")
@@ -203,4 +212,6 @@ def read_archive(paths: list[str], notes: Notes) -> Archive:
         joiner.values("total"),
         {name: found for name in FACTS if (found := joiner.fact(name)) is not None},
         {name: value for issue in issues for name, value in issue.attributes.items()},
+        np.repeat([issue.attributes.get("model", "") for issue in issues], lengths),
+        np.repeat([issue.origin is not None for issue in issues], lengths),
     )

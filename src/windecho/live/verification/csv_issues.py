@@ -5,11 +5,13 @@ parses the text, as pandas takes several times as long over thousands of small f
 """
 
 import csv
+import io
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
@@ -41,6 +43,8 @@ class ForecastRows:
     places: Array | None = None  # (2, row): longitude and latitude
     synthetic: bool = False
     origins: Array | None = None
+    bid: Array | None = None
+    models: dict[np.datetime64, str] = field(default_factory=dict)  # by issue time
 
 
 TOTAL = -1
@@ -70,6 +74,11 @@ class TableColumns:
         return {round(float(q[1].replace(",", ".")), 6): self[q[0]] for q in found}
 
 
+def _unit(written: str) -> tuple[str, int]:
+    """The unit in which values that are `written` in this one are scored, and the factor to it."""
+    return {"MW": ("kW", 1000), "share": ("1", 1)}.get(written, (written, 1))
+
+
 def _long_layout(columns: TableColumns) -> ForecastRows:
     """A row for each variable, time and place. The farms of a wind forecast are left out."""
     of_wind = columns.equals("variable", "wind_speed").any()
@@ -84,15 +93,16 @@ def _long_layout(columns: TableColumns) -> ForecastRows:
         raise ValueError(
             "its forecasts are in several units" if of_target.any() else "no row is a site's"
         )
+    name, factor = _unit(units[used[0]])
     return ForecastRows(
-        {"share": "1"}.get(units[used[0]], units[used[0]]),
+        name,
         columns["issued"][kept],
         columns["time"][kept],
         names,
         np.where(total, TOTAL, site)[kept],
-        columns["forecast"][kept],
-        {p: values[kept] for p, values in columns.quantiles().items()},
-        columns["mean"][kept] if "mean" in columns.names else None,
+        factor * columns["forecast"][kept],
+        {p: factor * values[kept] for p, values in columns.quantiles().items()},
+        factor * columns["mean"][kept] if "mean" in columns.names else None,
         columns["lead"][kept],
         np.array([columns["lon"][kept], columns["lat"][kept]]),
         "data" in columns.names and bool(columns.equals("data", "synthetic").any()),
@@ -105,7 +115,7 @@ def _bid_layout(columns: TableColumns) -> ForecastRows:
     farms, (units, _) = list(filter(FARM.match, columns.names)), columns.text("unit")
     if not farms or len(units) != 1:
         raise ValueError("its forecasts are in several units" if farms else "it has no farm's mean")
-    unit, factor = {"MW": ("kW", 1000), "share": ("1", 1)}.get(units[0], (units[0], 1))
+    unit, factor = _unit(units[0])
     means = [columns[farm] for farm in farms]
     # A lone farm is its own total. The quantiles of several farms are not in a bid.
     unknown = np.full(len(farms) * len(means[0]), np.nan)
@@ -128,6 +138,38 @@ def _bid_layout(columns: TableColumns) -> ForecastRows:
         (repeated("start") - repeated("origin")) // (repeated("end") - repeated("start")),
         synthetic="data" in columns.names and bool(columns.equals("data", "synthetic").any()),
         origins=repeated("origin"),
+        bid=stacked(columns["bid"], unknown) if "bid" in columns.names else None,
+    )
+
+
+def _frame_rows(path: str) -> ForecastRows:
+    """A frame of `Model.predict`, saved by pandas.
+
+    It names no unit, and has the user's headings.
+    """
+    frame = pd.read_csv(io.StringIO(read_text(path)), dtype=str, keep_default_na=False)
+    site, time = frame.columns[: frame.columns.get_loc("lead")][-2:]
+    issued, times = (
+        pd.to_datetime(frame[name], utc=True, format="ISO8601").to_numpy("M8[s]")
+        for name in ("issued", time)
+    )
+    codes, names = pd.factorize(frame[site])
+    leads, quantiles = (
+        frame.lead.to_numpy(int),
+        filter(None, map(QUANTILE.fullmatch, frame.columns)),
+    )
+    # Two leads of one issue tell the step. With a single lead, the issue time is the origin.
+    steps = np.diff(times)[(np.diff(leads) == 1) & (np.diff(issued) == np.timedelta64(0))]
+    return ForecastRows(
+        "",
+        issued,
+        times,
+        list(names),
+        codes,
+        frame.forecast.to_numpy(float),
+        {float(q[1]): frame[q[0]].to_numpy(float) for q in quantiles},
+        leads=leads,
+        origins=times - leads * steps.min() if len(steps) else None,
     )
 
 
@@ -145,13 +187,13 @@ LAYOUTS = [
         dict.fromkeys(("issued", "time"), TIME)
         | dict.fromkeys(("variable", "unit", "name"), TEXT)
         | dict.fromkeys(("lead", "lat", "lon", "forecast"), NUMBER),
-        {"mean": NUMBER, "data": TEXT, "origin": TIME},
+        {"mean": NUMBER, "data": TEXT, "origin": TIME, "model": TEXT},
         _long_layout,
     ),
     CsvKind(
         dict.fromkeys(("start", "end", "issued", "origin"), TIME)
         | {"unit": TEXT, "forecast": NUMBER, "mean": NUMBER},
-        {"data": TEXT},
+        {"data": TEXT, "bid": NUMBER, "model": TEXT},
         _bid_layout,
     ),
 ]
@@ -174,6 +216,12 @@ def is_forecast(path: str) -> bool:
 def _parse(path: str) -> ForecastRows:
     first, _, body = read_text(path).partition("\n")
     separator, headings, layout = _header(first.strip())
+    if (
+        layout is None
+        and {"lead", "forecast", "issued"} <= set(headings[2:])
+        and "unit" not in headings
+    ):
+        return _frame_rows(path)
     if layout is None:
         lacking = ", ".join(name for name in LAYOUTS[0].needed if name not in headings)
         cause = f"it is not an issued forecast, as its first line lacks the columns {lacking}"
@@ -195,11 +243,16 @@ def _parse(path: str) -> ForecastRows:
         )
 
     try:
-        return layout.rows(TableColumns(table(".")))
+        columns = TableColumns(table("."))
     except pa.ArrowInvalid:
         if separator == ",":
             raise
-        return layout.rows(TableColumns(table(",")))
+        columns = TableColumns(table(","))
+    rows, models = layout.rows(columns), {}
+    if "model" in columns.names:
+        names, codes = columns.text("model")
+        models = dict(zip(columns["issued"], np.array(names)[codes], strict=True))
+    return replace(rows, models=models)
 
 
 def _issue(rows: ForecastRows, chosen: Array, path: str) -> Issue:
@@ -208,9 +261,14 @@ def _issue(rows: ForecastRows, chosen: Array, path: str) -> Issue:
     # The total sorts first, and the sites follow in the order of the file.
     sites, first, at_site = np.unique(rows.site[chosen], return_index=True, return_inverse=True)
     probabilities, start = sorted(rows.quantiles), int(sites[0] == TOTAL)
-    mean = np.full(len(rows.point), np.nan) if rows.mean is None else rows.mean
+    mean, bid = (
+        np.full(len(rows.point), np.nan) if v is None else v for v in (rows.mean, rows.bid)
+    )
     columns = np.array(
-        [v[chosen] for v in (rows.point, mean, *map(rows.quantiles.__getitem__, probabilities))]
+        [
+            v[chosen]
+            for v in (rows.point, mean, bid, *map(rows.quantiles.__getitem__, probabilities))
+        ]
     )
     grid = np.full((len(columns), len(times), len(sites)), np.nan, np.float32)
     grid[:, at_time, at_site] = columns
@@ -223,8 +281,8 @@ def _issue(rows: ForecastRows, chosen: Array, path: str) -> Issue:
         )
 
     def values(part: slice) -> Values:
-        point, means, quantiles = grid[0, :, part], grid[1, :, part], grid[2:, :, part]
-        return Values(point, quantiles, means if np.isfinite(means).any() else None)
+        further = (each if np.isfinite(each).any() else None for each in grid[1:3, :, part])
+        return Values(grid[0, :, part], grid[3:, :, part], *further)
 
     places = (
         np.full((2, len(sites)), np.nan) if rows.places is None else rows.places[:, chosen[first]]
@@ -240,7 +298,8 @@ def _issue(rows: ForecastRows, chosen: Array, path: str) -> Issue:
         tuple(probabilities),
         values(slice(start, None)),
         values(slice(1)) if start else None,
-        attributes={"synthetic": "yes"} if rows.synthetic else {},
+        attributes=({"synthetic": "yes"} if rows.synthetic else {})
+        | ({"model": model} if (model := rows.models.get(rows.issued[chosen[0]])) else {}),
         origin=None if rows.origins is None else rows.origins[chosen[0]],
     )
 

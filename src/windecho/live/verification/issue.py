@@ -8,7 +8,9 @@ from windecho.core.arrays import Array
 
 # What a forecast or its model may know of each site, or of each lead and site.
 FACTS = ("capacity", "climatology_mean", "backtest_mae", "backtest_rmse", "trend_scale")
-ONLY_FORECASTS = "Give only the .nc or .csv files that `windecho forecast` wrote"
+ONLY_FORECASTS = (
+    "Give only the .nc or .csv files that `windecho forecast`, `predict` or a study wrote"
+)
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Values:
     point: Array
     quantiles: Array  # (quantile, time, site)
     mean: Array | None = None
+    bid: Array | None = None  # of the total, if the file is a bid at a quantile
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Issue:
     issued: np.datetime64  # in UTC, to the second
     times: Array  # (time): the valid times, likewise
     leads: Array | None  # (time), as the file numbers them
-    unit: str  # m/s, kW, or 1 for shares of capacity
+    unit: str  # m/s, kW, or 1 for shares of capacity; empty if the file does not say
     names: tuple[str, ...]  # (site)
     places: Array  # (2, site): longitude and latitude, NaN where the file has none
     probabilities: tuple[float, ...]  # (quantile)

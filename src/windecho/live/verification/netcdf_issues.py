@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 from windecho.core.arrays import Array
+from windecho.core.disk.files import open_netcdf
 from windecho.core.errors import InputError
 from windecho.live.verification.issue import FACTS, ONLY_FORECASTS, Issue, Values
 
-ATTRIBUTES = ("input", "schedule", "method", "fitted_until", "height", "synthetic")
+ATTRIBUTES: tuple[str, ...] = ("input", "schedule", "method", "fitted_until", "height", "synthetic")
+ATTRIBUTES += ("model", "sample_stamp")
 SECONDS: dict[str, float] = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 AXES = ("quantile", "time")  # the dimensions that come before the sites, in this order
@@ -123,10 +125,11 @@ def _times(file: _File, name: str) -> Array:
 def _values(file: _File, name: str, shape: tuple[int, int, int]) -> Values:
     """The variable `name` with its mean, and its quantiles of this `shape`."""
     spread = next((n for n in (f"{name}_quantile", f"{name}_at_quantile") if n in file), None)
+    factor = 1000 if _text(file.attribute("units", name)) == "MW" else 1
     return Values(
-        file[name].reshape(shape[1:]),
-        file[spread].reshape(shape) if spread else np.full(shape, np.nan),
-        file[f"{name}_mean"].reshape(shape[1:]) if f"{name}_mean" in file else None,
+        factor * file[name].reshape(shape[1:]),
+        factor * file[spread].reshape(shape) if spread else np.full(shape, np.nan),
+        factor * file[f"{name}_mean"].reshape(shape[1:]) if f"{name}_mean" in file else None,
     )
 
 
@@ -143,13 +146,13 @@ def _issue(file: _File, path: str) -> Issue:
     names, probabilities = tuple(map(_text, file["site"])), file["quantile"].astype(float)
     of_power, sizes = target == "power", (len(probabilities), len(times))
     unit = _text(file.attribute("units", target))
-    facts = {name: file[name] for name in FACTS if name in file}
+    facts = {name: file[name] * (1000 if unit == "MW" else 1) for name in FACTS if name in file}
     return Issue(
         path,
         issued.flat[0],
         times,
         file["lead"].ravel() if len(times) == 1 and "lead" in file else None,
-        {"m s-1": "m/s"}.get(unit, unit),
+        {"m s-1": "m/s", "MW": "kW"}.get(unit, unit),
         names,
         np.array([file["lon"], file["lat"]]),
         tuple(probabilities.round(6).tolist()),
@@ -159,6 +162,57 @@ def _issue(file: _File, path: str) -> Issue:
         {n: _text(value) for n in ATTRIBUTES if (value := file.attribute(n)) is not None},
         _times(file, "origin").flat[0] if "origin" in file else None,
     )
+
+
+def of_study(path: str) -> list[Issue]:
+    """The issues in a study's forecasts/METHOD.nc; none if the file is not one of those."""
+    with suppress(OSError, ValueError), open_netcdf(path) as file:
+        target = "wind_speed" if "wind_speed" in file else "power"
+        if (
+            target not in file
+            or file[target].dims != ("lead", "time", "site")
+            or file.sizes["time"] < 2
+        ):
+            return []
+        point, spread = file[target].values, file[f"{target}_quantile"].values
+        times, leads = file.time.values.astype("M8[s]"), file.lead.values
+        unit = {"m s-1": "m/s"}.get(file[target].units, file[target].units)
+        sites = tuple(map(str, file.site.values)), np.array([file.lon, file.lat])
+        levels = tuple(file["quantile"].values.round(6).tolist())
+        attributes = {name: str(file.attrs[name]) for name in ATTRIBUTES if name in file.attrs}
+        stamps, made = np.r_[times[0] - np.diff(times).min(), times], np.isfinite(point).any(axis=2)
+        found = []
+        for row, origin in enumerate(stamps[:-1]):
+            ahead = np.flatnonzero(row + leads <= len(times))
+            if len(ahead := ahead[made[ahead, row + ahead]]):
+                values = Values(
+                    point[ahead, row + ahead], spread[ahead, :, row + ahead].swapaxes(0, 1)
+                )
+                found.append(
+                    Issue(
+                        path,
+                        origin,
+                        times[row + ahead],
+                        leads[ahead],
+                        unit,
+                        *sites,
+                        levels,
+                        values,
+                        attributes=attributes,
+                    )
+                )
+        return found
+    return []
+
+
+def read_all(path: str) -> list[Issue]:
+    """The one forecast in a NetCDF file, or all those of a study's test period."""
+    try:
+        return [read(path)]
+    except InputError:
+        if not (found := of_study(path)):
+            raise
+        return found
 
 
 def read(path: str) -> Issue:

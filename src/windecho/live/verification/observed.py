@@ -13,7 +13,7 @@ from windecho.live.checks import minute
 from windecho.live.feed import ABSENT, match
 from windecho.live.verification.archive import TARGETS, Archive
 from windecho.sources.assembly.record import Record
-from windecho.sources.common.segment import spelling
+from windecho.sources.common.segment import MAIN_ROLES, spelling
 from windecho.sources.formats.adapters import describe_files
 from windecho.sources.selection import quality
 
@@ -30,6 +30,7 @@ class Observed:
     times: Array  # (time), in UTC
     values: Array  # (time, site), NaN in gaps
     capacity: Array  # (site), as the settings give it; else NaN
+    wait: int = 0  # seconds from a stamp until its value is known: the step, for a mean
 
     def at(self, times: Array) -> Array:
         """The values (row, site) stamped with these `times` (row)."""
@@ -62,6 +63,30 @@ def _places(archive: Archive) -> Array:
     return np.where(np.isfinite(archive.places), archive.places, stand_in)
 
 
+def _in_shares(record: Record, archive: Archive) -> bool:
+    """Whether the observations are shares of the capacities that forecasts in kW or MW carry."""
+    shares = record.units.get("power") == "1" or archive.attributes.get("measured") == "1"
+    return shares and archive.unit == "kW" and "capacity" in archive.facts
+
+
+def unit_of(files: list[str], options: dict[str, Any]) -> str:
+    """The unit of forecasts that name none: that of the one target which the observations hold."""
+    if not (target := options.get("target")):
+        held = {
+            c.quantity
+            for f in describe_files(files, options)
+            for c in f.candidates
+            if not c.objection
+        }
+        if "power" in held and held & set(MAIN_ROLES):
+            cause = "they name no unit, and the observations hold both wind and power"
+            raise InputError(
+                "the forecasts", cause, "Give --model, or --configfile with input.target"
+            )
+        target = "power" if "power" in held else "wind"
+    return "kW" if target == "power" else "m/s"
+
+
 def _record(files: list[str], options: dict[str, Any], archive: Archive, notes: Notes) -> Record:
     lon, lat = _places(archive)
     target = "wind" if archive.unit == "m/s" else "power"
@@ -69,17 +94,20 @@ def _record(files: list[str], options: dict[str, Any], archive: Archive, notes: 
         cause = f"it is {options['target']}, and the forecasts are of {TARGETS[archive.unit]}"
         raise InputError("input.target", cause, "Give the settings of the study that issued them")
     options = options | {"target": target, "covariates": []}
+    if stamp := archive.attributes.get("sample_stamp"):
+        options["usual_stamp"] = stamp
     options["sites"] = options.get("sites") or {"site": archive.names, "lon": lon, "lat": lat}
     height = float(archive.attributes.get("height", "nan")) if target == "wind" else np.nan
     if height > 0 and options.get("height", "auto") == "auto":
         options["height"] = height
     record = Record(describe_files(files, options), options, {}, feed=True)
-    if archive.step == 3600 and record.axis.step < 3600:
+    if record.axis.step < archive.step and not 86400 % archive.step:
         notes.add(
-            f"The observations come every {duration(record.axis.step)} and the forecasts are "
-            "hourly, so they were averaged to hours, each stamped with its start."
+            f"The observations come every {duration(record.axis.step)} and the forecasts every "
+            f"{duration(archive.step)}, so they were averaged to "
+            f"{'hours' if archive.step == 3600 else 'that step'}, each stamped with its start."
         )
-        options["average_to_hours"] = True
+        options["step"] = f"{archive.step}s"
         record = Record(describe_files(files, options), options, {}, feed=True)
     elif len(record.axis.times) > 1 and record.axis.step != archive.step:
         notes.add(
@@ -93,6 +121,7 @@ def _record(files: list[str], options: dict[str, Any], archive: Archive, notes: 
         target == "power"
         and "power" not in record.assumed
         and record.units["power"] != archive.unit
+        and not _in_shares(record, archive)
     ):
         cause = (
             f"it has {TARGETS[record.units['power']]}, and the forecasts {TARGETS[archive.unit]}"
@@ -169,6 +198,8 @@ def read_observed(
     if record.axis.averaged and last == len(times):
         # The mean of an hour's first minutes is not the hour's, which was forecast.
         values[-1, whole_hours.completeness(record, last - 1).unfinished[columns]] = np.nan
+    if _in_shares(record, archive):
+        values, record.capacity = values * np.fmax.reduce(archive.facts["capacity"]), None
     capacity = (
         np.full(len(columns), np.nan) if record.capacity is None else record.capacity[columns]
     )
@@ -176,4 +207,5 @@ def read_observed(
     if record.is_checked:
         values[_doubtful(record, archive, values, times[first:last], capacity)] = np.nan
     notes.extend(note for note in record.notes if note not in notes)
-    return Observed(record.source, times[first:last], values, capacity)
+    wait = record.axis.step if record.axis.stamp == "start" else record.axis.centre
+    return Observed(record.source, times[first:last], values, capacity, wait)

@@ -40,7 +40,10 @@ def with_model(archive: Archive, model: StoredModel, path: str, notes: Notes) ->
     The model's backtest and trend apply only to the forecasts that it may have issued.
     """
     unit, step = model.target.unit, model.timing.step
-    remedy = "Give the model that issued them"
+    remedy, factors = "Give the model that issued them", np.ones(len(model.names))
+    if archive.unit == "kW" and model.target.rated_kw is not None:
+        archive = replace(archive, attributes=archive.attributes | {"measured": unit})
+        unit, factors = "kW", model.target.rated_kw
     if (unit, step) != (archive.unit, archive.step):
         cause = (
             f"it forecasts {TARGETS[unit]} every {duration(step)}, and the files hold "
@@ -54,6 +57,13 @@ def with_model(archive: Archive, model: StoredModel, path: str, notes: Notes) ->
     fitted = model.timing.fitted_until
     said = ~np.isnat(archive.fitted_until)
     by_model = np.where(said, archive.fitted_until == fitted, archive.issued >= fitted)
+    if archive.models is not None:
+        by_model = np.where(archive.models != "", archive.models == model.labels["model"], by_model)
+        if others := set(archive.models) - {"", model.labels["model"]}:
+            notes.add(
+                f"{path} is the model {model.labels['model']}, and forecasts name "
+                f"{listing(sorted(others), 3)}."
+            )
     if not by_model.all():
         notes.add(
             f"{len(np.unique(archive.issued[~by_model])):,} issues are from another model than "
@@ -65,6 +75,7 @@ def with_model(archive: Archive, model: StoredModel, path: str, notes: Notes) ->
     for name, of_model in zip(FACTS, stored, strict=True):
         if of_model is None:
             continue
+        of_model = of_model * (1 if name == "trend_scale" else factors)
         values = np.where(columns >= 0, of_model[..., columns], np.nan).astype("f4")
         if values.ndim == 2:
             held = (archive.leads >= 1) & (archive.leads <= len(values))
@@ -73,7 +84,8 @@ def with_model(archive: Archive, model: StoredModel, path: str, notes: Notes) ->
             values = np.where(by_model[:, None], values, np.nan)
         facts[name] = _filled(facts.get(name), np.broadcast_to(values, archive.sites.point.shape))
     places = np.where(columns >= 0, [model.sites[n][columns] for n in ("lon", "lat")], np.nan)
-    told = {n: str(model.labels[n]) for n in ("input", "schedule", "height") if n in model.labels}
+    carried = ("input", "schedule", "height", "sample_stamp")
+    told = {n: str(model.labels[n]) for n in carried if n in model.labels}
     return replace(
         archive,
         facts=facts,
@@ -229,14 +241,18 @@ def at_sites(archive: Archive, observed: Observed, notes: Notes) -> Pairs:
     )
     _check_matches(archive, observed, truth, notes)
     _check_clock(archive, observed, notes)
-    persistence = observed.latest(archive.origins)
+    # Persistence too knows a period's mean only once that has ended.
+    ended = np.minimum(archive.origins, archive.issued - np.timedelta64(observed.wait, "s"))
+    set_time = False if archive.by_clock is None else archive.by_clock
+    persistence = observed.latest(np.where(set_time, ended, archive.origins))
     if not np.isfinite(persistence + truth).any():
         notes.add("There is no skill over persistence, as no observation is as early as an issue.")
     known = {n: values for n, values in archive.facts.items() if np.isfinite(values).any()}
     return Pairs(
         archive.unit,
         truth,
-        *_centres(archive.sites, archive.probabilities),
+        # As in the backtest, a site's RMSE is that of its point forecast.
+        *_centres(replace(archive.sites, mean=None), archive.probabilities),
         archive.probabilities,
         archive.sites.quantiles,
         persistence,

@@ -1,20 +1,22 @@
 """From the files of forecasts and observations to the scores, missing issues and verdict."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from windecho.core.arrays import Array
-from windecho.core.errors import Notes
+from windecho.core.errors import Notes, silenced
 from windecho.evaluation.verification import score_table
 from windecho.live import stored
-from windecho.live.verification import pairing
-from windecho.live.verification.archive import Archive, read_archive
+from windecho.live.verification import comparisons, pairing
+from windecho.live.verification.archive import TARGETS, Archive, read_archive
 from windecho.live.verification.missing import Rhythm, rhythm
-from windecho.live.verification.observed import read_observed
+from windecho.live.verification.observed import read_observed, unit_of
 from windecho.live.verification.verdict import Verdict, judge
 
 
@@ -32,6 +34,8 @@ class Verification:
     verdict: Verdict
     notes: list[str]
     synthetic: bool
+    costs: pd.DataFrame | None = None  # as `comparisons.costs` gives them
+    against: dict[str, Any] | None = None  # likewise `comparisons.compared`
 
 
 def _reading(archive: Archive, changes: dict[str, Any], notes: Notes) -> dict[str, Any]:
@@ -57,27 +61,39 @@ def verify(
     settings: dict[str, Any] | None = None,
     model: str | None = None,
     availability: str | None = None,
+    imbalance: str | None = None,
+    against: Sequence[str] = (),
 ) -> Verification:
     """Score the forecasts in the files `forecasts` against those in the files `observations`.
 
     `settings` is a checked config, whose `input` changes how the observations are read, and whose
     `schedule` may give the issues' time zone. `model` is the path of a model.nc, for what the
-    forecasts do not carry. The hours that the file `availability` limits are left out. Raises
-    InputError for a faulty file, or if no observation matches.
+    forecasts do not carry. The hours that the file `availability` limits are left out. `imbalance`
+    is a file of prices, and `against` are the files of other forecasts. Raises InputError for a
+    faulty file, or if no observation matches.
     """
     notes, settings = Notes(), settings or {}
     fitted = stored.StoredModel.from_dataset(stored.read(model)) if model else None
-    archive = read_archive(forecasts, notes)
+    changes = settings.get("input") or {}
+
+    @cache
+    def unit() -> str:
+        found = fitted.target.unit if fitted else unit_of(observations, changes)
+        notes.add(f"Forecasts that name no unit were taken as {TARGETS[found]}.")
+        return found
+
+    archive = read_archive(forecasts, notes, unit)
     if model and fitted is not None:
         archive = pairing.with_model(archive, fitted, model, notes)
-    changes = settings.get("input") or {}
-    reading = _reading(archive, changes, notes)
+    schedules = settings.get("schedule"), json.loads(archive.attributes.get("schedule", "null"))
+    zones = [zone for part in schedules if (zone := (part or {}).get("time_zone"))]
+    reading = _reading(archive, changes, notes) | {"schedule_zone": next(iter(zones), None)}
     observed = read_observed(observations, reading, archive, notes)
     if changes.get("capacity", "auto") != "auto" or changes.get("sites"):
         archive = pairing.with_capacity(archive, observed.capacity)
     if availability:
-        unit = fitted.target.capacity_unit if fitted else ""
-        observed = pairing.unlimited(archive, observed, availability, unit, reading, notes)
+        typed = fitted.target.capacity_unit if fitted else ""
+        observed = pairing.unlimited(archive, observed, availability, typed, reading, notes)
     sites = pairing.at_sites(archive, observed, notes)
     table = score_table(sites, archive.leads, archive.times, archive.names)
     table.insert(0, "scope", np.where(table.site.isna(), "all", "site"))
@@ -87,8 +103,19 @@ def verify(
             [table, whole[whole.site.isna()].assign(scope="total")], ignore_index=True
         )
     table.insert(3, "lead_hours", table.lead.astype(float) * archive.step / 3600)
-    schedules = settings.get("schedule"), json.loads(archive.attributes.get("schedule", "null"))
-    zones = [zone for part in (*schedules, reading) if (zone := (part or {}).get("time_zone"))]
+    costs = comparison = None
+    if imbalance:  # a lone farm is its own total
+        bid = sites if len(archive.names) == 1 else total
+        costs = comparisons.costs(archive, bid, imbalance, reading, notes)
+    if against:
+        other = read_archive(list(against), notes, unit)
+        other = replace(other, attributes=archive.attributes)
+        with silenced():
+            pairs = pairing.at_sites(
+                other, read_observed(observations, reading, other, Notes()), Notes()
+            )
+        comparison = comparisons.compared((archive, sites), (other, pairs))
+    zones += filter(None, [reading.get("time_zone")])
     return Verification(
         archive.unit,
         archive.step,
@@ -97,7 +124,9 @@ def verify(
         list(sites.levels),
         table,
         rhythm(archive.issued, zones),
-        judge(archive, sites),
+        judge(archive, sites, total),
         list(notes),
         "synthetic" in archive.attributes,
+        costs,
+        comparison,
     )

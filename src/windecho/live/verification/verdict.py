@@ -66,7 +66,9 @@ def _first_weeks(archive: Archive, errors: Array, forecast: Array) -> tuple[Arra
     return (sums / counts)[of_lead], np.broadcast_to(level, errors.shape)
 
 
-def _comparisons(archive: Archive, pairs: Pairs) -> Iterator[tuple[str, list[Growth]]]:
+def _comparisons(
+    archive: Archive, pairs: Pairs, total: Pairs | None
+) -> Iterator[tuple[str, list[Growth]]]:
     """Yield the name of each reference that the errors are tested against, and the tests."""
     size = 1.0 if pairs.capacity is None else pairs.capacity
     errors = (
@@ -84,10 +86,17 @@ def _comparisons(archive: Archive, pairs: Pairs) -> Iterator[tuple[str, list[Gro
     if first := _first_weeks(archive, errors, forecast):
         tests = drift.growth(archive.times, errors, first[0], forecast, first[1])
         yield "that of the model's first weeks", tests
+    others = []
+    if total and total.capacity is not None and not np.isfinite(pairs.quantiles).any():
+        # A bid has intervals for the total alone.
+        newest = np.isfinite(errors).any(axis=1, keepdims=True)
+        pairs, size, others = total, total.capacity, [Growth("unknown")] * len(archive.names)
+        errors = np.where(newest, np.abs(pairs.median - pairs.observed), np.nan) / size
+        forecast = pairs.mean / size
     expected = drift.expected_error(pairs.quantiles, pairs.probabilities) / size
     # The intervals already allow for the weather, so a windy spell gets no further allowance.
     tests = drift.growth(archive.times, errors, expected, forecast, forecast)
-    yield "what the forecasts' own intervals expected", tests
+    yield "what the forecasts' own intervals expected", tests[:1] + (others or tests[1:])
 
 
 def _word(tests: list[Growth]) -> str:
@@ -121,9 +130,9 @@ def _reason(reference: str, tests: list[Growth], names: Array) -> str:
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def judge(archive: Archive, pairs: Pairs) -> Verdict:
+def judge(archive: Archive, pairs: Pairs, total: Pairs | None = None) -> Verdict:
     """Compare the newest model's latest errors with its backtest's, or with the next best thing."""
-    found = list(_comparisons(archive, pairs))
+    found = list(_comparisons(archive, pairs, total))
     if not found:
         reason = "No forecast of the newest model has an observation."
         return Verdict("unknown", reason, [Growth("unknown")] * len(archive.names))

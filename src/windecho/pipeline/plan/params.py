@@ -65,6 +65,15 @@ class Params(StudyInputs):
         return {key: given[key] for key in ("availability", "time_zone", "table")} | digest
 
     @property
+    def imbalance(self) -> dict[str, Any] | None:
+        """`power.imbalance` with its digest and the settings for its times; None without it."""
+        if not (prices := self.settings["power"]["imbalance"]):
+            return None
+        reading = {key: self.settings["input"][key] for key in ("time_zone", "table")}
+        reading["schedule_zone"] = self.schedule and self.schedule.time_zone
+        return reading | {"prices": prices, "digest": self.watch("power", "imbalance")[0]}
+
+    @property
     def sizing(self) -> dict[str, Any]:
         """The parts of the config on which the estimates of memory and time depend."""
         return {key: self.settings[key] for key in SIZING_KEYS}

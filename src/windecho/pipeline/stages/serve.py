@@ -159,6 +159,9 @@ def run(
     calibration, weather = [errors, intervals], files.get("weather")
     if "total_score" in errors:
         calibration.append(TotalCalibration.fit(totals.leads(), int(intervals.memory)).to_dataset())
+    if "rated_kw" in (read := study.store.attrs):
+        rated = np.atleast_1d(read["rated_kw"])[study.dataset.store_site.values]
+        of_farms = of_farms.assign(rated_kw=("site", rated))
     dataset = stored.assemble(
         trend=study.trend.to_dataset().assign_coords(site_coordinates(study.dataset)),
         weights=methods.saved(method).store(**under("stored", files)),
@@ -170,7 +173,10 @@ def run(
         step_seconds=study.step_seconds,
         height=study.dataset.attrs["height"],
         unit=study.unit,
-        capacity_unit=study.store.attrs.get("capacity_unit"),
+        capacity_unit=read.get("capacity_unit"),
+        source_unit=read.get("source_unit", read.get("capacity_unit", "")),
+        sample_stamp=read.get("sample_stamp", "instant"),
+        target_centre_seconds=read.get("centre_seconds", 0),
         schedule=study.schedule and study.schedule.to_json(),
         ramp=ramp,
         seed=seed,

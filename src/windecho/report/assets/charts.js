@@ -44,9 +44,41 @@ function addChoices(group, labels, pressed, choose) {
   group.append(...buttons);
 }
 
+// The numbers of a chart, for those who use a keyboard or a screen reader. They are laid out on opening.
+function addTable(parent) {
+  const details = Object.assign(document.createElement("details"), { className: "numbers" });
+  const scroll = Object.assign(document.createElement("div"), { className: "scroll", tabIndex: 0 });
+  details.append(Object.assign(document.createElement("summary"), { textContent: "As a table" }), scroll);
+  parent.append(details);
+  let shown;
+  const plain = (label) => new DOMParser().parseFromString(String(label ?? ""), "text/html").body.textContent;
+  function fill() {
+    if (!details.open) return scroll.replaceChildren();
+    const lying = shown.data[0].orientation === "h", [along, across] = lying ? ["y", "x"] : ["x", "y"];
+    const title = (axis) => shown.layout[`${axis}axis`]?.title?.text;
+    const traces = shown.data.filter((trace) => trace.hoverinfo !== "skip" && trace[along]);
+    const columns = traces.map((trace) => new Map(trace[along].map((key, at) => trace.hoverinfo === "text"
+      ? [trace.text[at], ""] : [key, (Array.isArray(trace.text) ? trace.text : trace[across])[at]])));
+    const keys = [...new Set(columns.flatMap((column) => [...column.keys()]))];
+    if (shown.layout.xaxis.type === "date") keys.sort();
+    const table = document.createElement("table"), head = table.createTHead().insertRow(), body = table.createTBody();
+    for (const name of [title(along), ...traces.map((trace) => trace.name ?? title(across))]) {
+      head.append(Object.assign(document.createElement("th"), { textContent: plain(name) }));
+    }
+    for (const key of keys) {
+      const row = body.insertRow();
+      for (const cell of [key, ...columns.map((column) => column.get(key))]) row.insertCell().textContent = plain(cell);
+    }
+    scroll.replaceChildren(table);
+  }
+  details.addEventListener("toggle", fill);
+  return (view) => { shown = view; fill(); };
+}
+
 function showChart({ name, labels, views, first }) {
   const figure = byId(`chart-${name}`);
-  const show = (index) => draw(figure.querySelector(".plot"), views[index]);
+  const tabulate = addTable(figure);
+  const show = (index) => { tabulate(views[index]); return draw(figure.querySelector(".plot"), views[index]); };
   addChoices(figure.querySelector(".choices"), labels, first, show);
   return show(first);
 }

@@ -16,7 +16,7 @@ const amount = (place, value) => `${figures(place, value)}${place.unit.startsWit
 const span = (place, low, high) => `${figures(place, low)} to ${amount(place, high)}`;
 
 // `lines` are the forecast, then the lower and the upper end of each interval, the widest first.
-function fan(place, levels, past, observed, ahead, lines) {
+function fan(place, { levels, zone = "UTC" }, past, observed, ahead, lines) {
   const said = (values) => values.map((value) => value === null ? "" : amount(place, value));
   const hovertemplate = "%{text}", bands = [];
   for (let band = 0; 2 * band + 2 < lines.length; band++) {
@@ -32,11 +32,11 @@ function fan(place, levels, past, observed, ahead, lines) {
     name, x, y, legendrank, hovertemplate, text: said(y), line: { color, width }, marker: { size: 5 },
     mode: x.length < 30 ? "lines+markers" : "lines",
   });
-  const data = [...bands, line("Forecast", ahead, lines[0], ACCENT, 2, 2)];
+  const data = [...bands, line(place.line ?? "Forecast", ahead, lines[0], ACCENT, 2, 2)];
   if (observed.length) data.push(line("Observed", past, observed, INK, 1.3, 1));
   return { data, layout: {
     hovermode: "x unified", showlegend: true,
-    xaxis: { type: "date", fixedrange: false, showgrid: false, hoverformat: "%a %-d %b %Y, %H:%M UTC",
+    xaxis: { type: "date", fixedrange: false, showgrid: false, hoverformat: `%a %-d %b %Y, %H:%M ${zone}`,
              tickformatstops: [{ dtickrange: [null, 43200000], value: "%H:%M<br>%-d %b" }, { dtickrange: [43200001, null], value: "%-d %b" }] },
     yaxis: { title: { text: `${place.noun} (${place.unit})` }, rangemode: "tozero" },
   } };
@@ -58,7 +58,7 @@ function weekOf(content, place, lead, week) {
       summary += `, and the ${percent(content.levels[0])} interval held ${Math.round(100 * held)}% of the time`;
     }
   } else summary += "Nothing was observed";
-  const times = seconds.map(stamp), view = fan(place, content.levels, times, observed, times, lines);
+  const times = seconds.map(stamp), view = fan(place, content, times, observed, times, lines);
   // Keep the zoom when the lead changes.
   view.layout.uirevision = `${place.kind} ${place.name} ${week}`;
   return { view, summary: `${summary}.` };
@@ -67,15 +67,20 @@ function weekOf(content, place, lead, week) {
 function aheadOf(content, place, lead) {
   const observed = valuesOf(place, place.observed), lines = place.forecast.map((ticks) => valuesOf(place, ticks));
   const at = content.steps[lead], issued = stamp(content.issued);
-  let summary = `At ${stamp(content.times[at]).slice(11)} UTC: ${amount(place, lines[0][at])}`;
+  let summary = `On ${day(content.times[at])} at ${stamp(content.times[at]).slice(11)} ${content.zone}: ${amount(place, lines[0][at])}`;
+  if (place.line && place.line !== "Forecast") summary += ` (the ${place.line.toLowerCase()})`;
   if (lines.length > 1) {
     summary += `, with a ${percent(content.levels[0])} interval of ${span(place, lines[1][at], lines[2][at])}`;
   }
-  // The fan opens from the last observation.
-  const last = observed.at(-1) ?? null, from = last === null ? [] : [last];
-  const ahead = [...from.map(() => issued), ...content.times.map(stamp)];
-  const view = fan(place, content.levels, content.past.map(stamp), observed, ahead,
-                   lines.map((values) => [...from, ...values]));
+  // Only the times that were forecast are drawn as such, however long ago the feed ended.
+  const ahead = content.times.map(stamp);
+  const view = fan(place, content, content.past.map(stamp), observed, ahead, lines);
+  if (ahead.length === 1) {  // a band over one time would have no width
+    const half = content.step / 2, around = [content.times[0] - half, content.times[0] + half].map(stamp);
+    for (const band of view.data.filter((trace) => trace.legendgroup)) {
+      Object.assign(band, { x: around, y: [band.y[0], band.y[0]], text: band.text && [band.text[0], band.text[0]] });
+    }
+  }
   const now = { type: "line", x0: issued, x1: issued, yref: "paper", y0: 0, y1: 1,
                 line: { color: "#8a94a0", width: 1, dash: "dot" } };
   if (observed.length) view.layout.shapes = [now];
@@ -109,7 +114,8 @@ function mapOf(content, chosen, lead) {
 }
 
 async function showExplorer(content) {
-  const select = byId("place"), state = { lead: 0, week: 0 };
+  const select = byId("place"), state = { lead: 0, week: 0 }, tabulate = addTable(byId("series-table"));
+  const methods = [{ title: content.title, places: content.places }, ...content.others ?? []];
   for (const [kind, label] of [["total", "Total"], ["site", "Sites"], ["farm", "Farms"]]) {
     const group = Object.assign(document.createElement("optgroup"), { label });
     content.places.forEach((place, index) => place.kind === kind && group.append(new Option(place.name, index)));
@@ -123,8 +129,11 @@ async function showExplorer(content) {
     const { view, summary } = (content.issued ? aheadOf : weekOf)(content, place, state.lead, state.week);
     byId("place-name").textContent = place.name;
     byId("summary").textContent = `${summary} ${place.remark}`;
+    tabulate(view);
     return Promise.all([draw(byId("series"), view), draw(byId("map"), mapOf(content, select.value, state.lead))]);
   }
+  addChoices(byId("methods"), methods.map(({ title }) => title), 0, (index) => { content.places = methods[index].places; show(); });
+  byId("methods").parentElement.hidden = methods.length < 2;
   addChoices(byId("leads"), content.leads, 0, (index) => { state.lead = index; show(); });
   addChoices(byId("weeks"), content.weeks, 0, (index) => { state.week = index; show(); });
   select.addEventListener("change", show);

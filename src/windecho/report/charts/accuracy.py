@@ -40,7 +40,7 @@ def against_lead(scores: pd.DataFrame, method: str) -> Chart:
     measures = {
         "RMSE": (quantity.column(rows, "rmse"), f"Root mean squared error ({quantity.unit})"),
         "MAE": (quantity.column(rows, "mae"), f"Mean absolute error ({quantity.unit})"),
-        "Skill": (100 * rows.skill, "Share of persistence's MSE removed (%)"),
+        "Skill": (100 * rows.skill, "Share of persistence's residual MSE removed (%)"),
     }
     if "crps" in rows:
         measures["CRPS"] = (rows.crps, "CRPS, which judges the whole distribution")

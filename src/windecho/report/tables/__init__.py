@@ -219,10 +219,40 @@ def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
         f"Coverage of {nominal}%",
     ]
     caption = (
-        "At all sites. Skill is the share of persistence's MSE that is removed, with a "
+        "At all sites. The pinball loss and the skill are on the residual scale, and so "
+        "do not follow "
+        "from the RMSE. Skill is the share of persistence's MSE there that is removed, with a "
         "block-bootstrap interval."
     )
     return Table("Every score", caption, header, rows, text_columns=2)
+
+
+def cost(table: pd.DataFrame, step_hours: float, lead: int) -> Table:
+    """The imbalance cost of the farms' total: over all leads that are bid, or else at `lead`."""
+    total = table[table.scope == "total"]
+    every = total.lead.isna()
+    rows = total[every if every.any() else total.lead == lead].sort_values("cost")
+    cells = [
+        [
+            TITLES[r.method],
+            r.bid,
+            f"{r.cost:,.0f}",
+            f"{r.cost_per_mwh:,.2f}",
+            f"{r.saving_over_persistence:z.1%}",
+        ]
+        for r in rows.itertuples()
+    ]
+    money, when = (
+        table.currency.iloc[0],
+        "" if every.any() else f", {ahead(lead * step_hours)} ahead",
+    )
+    header = ["Method", "Bid", f"Cost ({money})", "For each MWh made", "Saving over persistence"]
+    caption = (
+        f"Of the farms' total in the test period{when}, bidding the median or the "
+        "quantile that the "
+        "prices call for. Prices that were known only afterwards flatter the second."
+    )
+    return Table("Imbalance cost", caption, header, cells, text_columns=2)
 
 
 def energy(table: pd.DataFrame, lead: str) -> Table:

@@ -40,8 +40,14 @@ def _table(result: Verification) -> pd.DataFrame:
         *({"kind": "missing", "issued": time} for time in missing),
         *({"kind": "warning", "message": note} for note in result.notes),
     ]
+    if result.costs is not None:
+        others += result.costs.assign(kind="cost", scope="total").to_dict("records")
+    if result.against:
+        others.append({"kind": "against"} | result.against)
     table = pd.concat([scores.astype({"count": "Int64"}), pd.DataFrame(others)], ignore_index=True)
-    table = table.reindex(columns=["kind", *result.scores, "verdict", "issued", "message"])
+    usual = ["kind", *result.scores, "verdict", "issued", "message"]
+    table = table.reindex(columns=[*usual, *table.columns.difference(usual, sort=False)])
+    table["count"] = table["count"].astype("Int64")
     return table.assign(data="synthetic" if result.synthetic else "input")
 
 

@@ -48,16 +48,20 @@ def _against(result: Verification, by: str) -> tuple[Chart, Chart]:
         axis |= {"type": "date", "tickformat": "%-d %b", "hoverformat": "%Y-%m-%d"}
 
     def lines(column: str, factor: float) -> list[Plot]:
-        found = [_line("Sites", x(sites), factor * sites[column])]
-        if total[column].notna().any():
-            found.append(_line("Total", x(total), factor * total[column], "second"))
-        return found
+        each = (("Sites", sites, "main"), ("Total", total, "second"))
+        return [
+            _line(name, x(t), factor * t[column], look)
+            for name, t, look in each
+            if t[column].notna().any()
+        ]
 
     errors = {}
     for score in ("median_mae", "rmse", "bias", "pinball"):
         traces = lines(f"{score}_{shown.suffix}", shown.factor)
+        if not traces:
+            continue
         expected = f"backtest_{score.removeprefix('median_')}"
-        if f"{expected}_{shown.suffix}" in sites:
+        if f"{expected}_{shown.suffix}" in sites and shown.column(sites, expected).notna().any():
             backtest = shown.column(sites, expected)
             traces.append(_line("Sites in the backtest", x(sites), backtest, "reference"))
         label = ERRORS[score]
@@ -65,16 +69,19 @@ def _against(result: Verification, by: str) -> tuple[Chart, Chart]:
     skills = [
         _line(f"Over {name}", x(sites), 100 * sites[f"skill_{name}"], look)
         for name, look in zip(REFERENCES, ("main", "second"), strict=True)
+        if sites[f"skill_{name}"].notna().any()
     ]
-    errors["Skill"] = plot(
-        skills, title, "Share of their MSE removed (%)", axis, rangemode="tozero"
-    )
+    if skills:
+        errors["Skill"] = plot(
+            skills, title, "Share of their MSE removed (%)", axis, rangemode="tozero"
+        )
     coverage = {}
     for level in result.levels:
         nominal = _line("Nominal", x(sites), pd.Series(100 * level, sites.index), "reference")
         traces = [*lines(coverage_column(level), 100), nominal]
         y = "Observations inside (%)"
-        coverage[f"{100 * level:g}%"] = plot(traces, title, y, axis, range=[0, 102])
+        if traces[1:]:
+            coverage[f"{100 * level:g}%"] = plot(traces, title, y, axis, range=[0, 102])
     return (
         Chart(
             by,
@@ -125,10 +132,11 @@ def _cards(result: Verification) -> list[Card]:
     cards.append(Card("Skill over persistence", skills[0], text))
     if result.levels:
         level = min(result.levels, key=lambda each: abs(each - 0.8))
-        held = overall[coverage_column(level)].item()
-        cards.append(
-            Card(f"The {100 * level:g}% interval", f"{held:.0%}", "of the observations lay in it.")
-        )
+        for table, what in ((overall, "observations"), (rows(result, "total"), "observed totals")):
+            if len(held := table[coverage_column(level)].dropna()):
+                text = f"of the {what} lay in it."
+                cards.append(Card(f"The {100 * level:g}% interval", f"{held.item():.0%}", text))
+                break
     if result.rhythm.usual:
         lacking = len(result.rhythm.missing)
         text = f"of {lacking + len(result.issued):,} that were due, {result.rhythm.usual}."
@@ -160,6 +168,15 @@ def render(result: Verification) -> str:
         synthetic=result.synthetic,
         verdict=[Card("Verdict", verdict.headline, verdict.reason, TONES[verdict.word])],
         cards=_cards(result),
+        findings=[
+            text
+            for text in (
+                summary.worst(result),
+                summary.cost(result),
+                (result.against or {}).get("message"),
+            )
+            if text
+        ],
         warnings=result.notes,
         sections=sections,
         rhythm=summary.missing(result),

@@ -66,6 +66,41 @@ def missing(result: Verification) -> str:
     return f"Forecasts were issued {usual}, and {count} missing (UTC): {first}."
 
 
+def worst(result: Verification) -> str:
+    """A sentence that names the site and the week with the largest MAE; empty for one of each."""
+    shown, parts = quantity(result), []
+    kind = "site" if result.unit == "m/s" else "farm"
+    for table, column, noun in (
+        (rows(result, "site"), "site", f"{kind} is"),
+        (rows(result, "all", "week"), "week", "week is that from"),
+    ):
+        if len(errors := shown.column(table, "median_mae").dropna()) > 1:
+            parts.append(
+                f"The worst {noun} {table[column][errors.idxmax()]}, with an MAE of "
+                f"{shown.text(errors.max())}."
+            )
+    return " ".join(parts)
+
+
+def cost(result: Verification) -> str:
+    """Sentences on what the bids cost at the imbalance prices; empty without prices."""
+    if result.costs is None:
+        return ""
+    names = {"issued": "the bids as issued", "median": "the median", "persistence": "persistence"}
+    each = [
+        f"{r.cost:,.0f} for {names[r.bid]} ({r.cost_per_mwh:,.2f} a MWh)"
+        for r in result.costs.itertuples()
+    ]
+    text = f"Over {result.costs['count'][0]:,} periods the imbalance cost is {', '.join(each)}."
+    if result.costs.bid[0] == "issued":
+        text += (
+            f" The farms made less than was bid in {result.costs.below[0]:.0%} of them. "
+            "Prices that "
+            "were known only afterwards flatter a bid that used them."
+        )
+    return text
+
+
 def lines(result: Verification) -> list[str]:
     """What the terminal shows: a few leads, all of them and the total, and then the verdict."""
     by_lead, total = rows(result, "all", "lead"), rows(result, "total")
@@ -78,6 +113,7 @@ def lines(result: Verification) -> list[str]:
     return [
         f"Scored {extent(result)}. Errors{label} are in {quantity(result).unit}.",
         *table.replace(NONE, "-").to_string().splitlines(),
+        *filter(None, [worst(result), cost(result), (result.against or {}).get("message")]),
         missing(result),
         str(result.verdict),
     ]

@@ -11,12 +11,12 @@ import numpy as np
 
 from windecho.core.arrays import Array
 from windecho.core.errors import InputError, Notes, listing
-from windecho.core.timeline import HOUR
+from windecho.core.timeline import HOUR, duration
 from windecho.sources.assembly import placing, region
 from windecho.sources.assembly.site_union import unite
-from windecho.sources.assembly.time_axis import TimeAxis, build_axis
+from windecho.sources.assembly.time_axis import TimeAxis, build_axis, stamped_at_starts
 from windecho.sources.common import site_table
-from windecho.sources.common.options import Options
+from windecho.sources.common.options import Options, wanted_step
 from windecho.sources.common.overlaps import Placement, precedence
 from windecho.sources.common.segment import WIND_ROLES, Segment, place_names
 from windecho.sources.common.site_table import SiteTable
@@ -146,6 +146,9 @@ class Arrangement:
         target = {"power"} if options["target"] == "power" else set(WIND_ROLES)
         main = [segment for segment in segments if target & set(segment.roles)]
         main = _drop_unlocated(main, site_table.load(options["sites"]), notes)
+        # Whether neither the files nor the config say if a value is an instant or a mean.
+        self.stamp_assumed = options["stamp"] == "auto" and not any(s.stamp for s in main)
+        main = stamped_at_starts(main, options["stamp"], options["usual_stamp"])
         count = len({segment.path for segment in main})
         self.source = main[0].path + (f" and {count - 1} more" if count > 1 else "")
         self.kind = main[0].kind
@@ -154,8 +157,9 @@ class Arrangement:
         if len(self.cells) > MOST_SITES:
             cause = f"it has {len(self.cells):,} sites, and the limit is {MOST_SITES:,}"
             raise InputError(self.source, cause, "Cut it down with `region`")
+        rest = [segment for segment in segments if not target & set(segment.roles)]
         others = self._at_target_sites(
-            [segment for segment in segments if not target & set(segment.roles)]
+            rest and stamped_at_starts(rest, options["stamp"], "instant")
         )
         self.placements: list[Placement] = []
         for segment, where, rows in zip(main, columns, self._find_axis(main), strict=True):
@@ -199,8 +203,17 @@ class Arrangement:
             raise InputError(self.source, "every hour is spin-up", "Lower input.spin_up_hours")
         if self.spin_up_steps:
             self._notes.add(f"{self.spin_up_steps:,} time steps were dropped as spin-up.")
-        average = self._options["average_to_hours"]
+        average = wanted_step(self._options)
         self.axis = build_axis(counted, stamps, average, self.source, self._feed)
+        if self._options["step"] and not self.axis.averaged and not self._feed:
+            cause = (
+                f"its time step is {duration(self.axis.step)}, and input.step is "
+                f"{duration(average)}"
+            )
+            remedy = (
+                "Give finer data or a longer input.step: a mean cannot tell what its parts were"
+            )
+            raise InputError(self.source, cause, remedy)
         if self._feed and len(strays := np.unique(stamps[~self.axis.holds(stamps)])):
             self._notes.add(f"Rows that fit no step of the feed were left out: {listing(strays)}.")
         return kept

@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from windecho.core.arrays import Array, blocks, cut, spread_evenly
 from windecho.core.disk.checksums import Checksum
 from windecho.core.errors import InputError, Notes, listing
 from windecho.core.timeline import is_leap_day
 from windecho.sources.assembly.arrangement import MOST_SITES, Arrangement
+from windecho.sources.assembly.time_axis import JITTER
 from windecho.sources.common import units, vectors
 from windecho.sources.common.description import Description
 from windecho.sources.common.options import complete
@@ -93,6 +95,9 @@ class Record:
         self.capacity: Array | None = None
         self.set_aside = quality.SetAside()
         self._read: dict[int, dict[str, Checksum]] | None = None
+        self.stamp_assumed = laid.stamp_assumed
+        self.known_by: np.datetime64 | None = None  # a sample that ends later is not averaged in
+        self.rated_kw: Array | None = None  # for shares of capacity, the capacities (site) if given
         self._settle_units()
 
     @contextmanager
@@ -191,8 +196,12 @@ class Record:
                 self.options["capacity"], self.intake.table, self.sites["site"], first
             )
             sample = np.empty((0, len(limits))) if self.feed else self.sample()["power"]
-            if first.assumed and not (limits > 1).any() and capacity.looks_like_shares(sample):
+            # A farm of 50 kW or more that never made over 1 kW was measured in shares.
+            in_kilowatts = ((limits > 1) & (limits < 50)).any()
+            if first.assumed and not in_kilowatts and capacity.looks_like_shares(sample):
                 self.units["power"] = units.SHARE
+            if self.units["power"] == units.SHARE and self.intake.table and not self.feed:
+                self.rated_kw = capacity.rated(self.intake.table, self.sites["site"], self.notes)
             limits = np.ones(len(limits)) if self.units["power"] == units.SHARE else limits
             capacity.check(sample, limits, self.units["power"], self.source, self.notes)
             if self.units["power"] != units.SHARE:
@@ -231,8 +240,8 @@ class Record:
     def _gather(self, rows: range, roles: set[str]) -> tuple[dict[str, Array], Array]:
         """Merge the files' values for the time steps `rows`, before any averaging.
 
-        Returns an array (sample, site) for each role, and the time step (sample,) of each sample.
-        There are several samples to a step only with `average_to_hours`.
+        Returns an array (sample, site) for each role, and the samples' stamps (sample,).
+        There are several samples to a step only if the record is averaged.
         """
         touching = (self._spans[:, 0] < rows.stop) & (self._spans[:, 1] >= rows.start)
         placements = [self.placements[index].within(rows) for index in np.flatnonzero(touching)]
@@ -267,7 +276,7 @@ class Record:
         if len(self.cells) < len(self._all_sites.lon):
             # `take` keeps C order. Indexing would give Fortran order, which slows later steps.
             found = {role: values.take(self.cells, axis=1) for role, values in found.items()}
-        return found, sample_rows
+        return found, samples
 
     def read(self, rows: range, upper: bool = False) -> dict[str, Array]:
         """The time steps `rows`, as an array (time, site) for each role in `units`; gaps are NaN.
@@ -275,7 +284,9 @@ class Record:
         Wind is in m/s. With `upper`, returns the wind at the second height instead.
         """
         roles = {role for role in self.roles if (role in UPPER_ROLES) == upper}
-        raw, sample_rows = self._gather(rows, roles)
+        # A mean over the end of the step before may reach into the first of `rows`.
+        reach = self.axis.averaged and self.axis.sample_seconds > 0 and rows.start > 0
+        raw, samples = self._gather(range(rows.start - reach, rows.stop), roles)
         angles = self._all_sites.rotation
         found = vectors.complete(
             {role.removeprefix("upper_"): values for role, values in raw.items()},
@@ -283,23 +294,46 @@ class Record:
         )
         if self.axis.averaged:
             if self.capacity is not None and "power" in found and self.options["checks"]:
-                self._without_impossible_power(found["power"], sample_rows)
-            positions = sample_rows - rows.start
-            found = {role: _means(values, positions, len(rows)) for role, values in found.items()}
+                self._without_impossible_power(found["power"], samples, rows.start)
+            weights = self._weights(samples, rows)
+            found = {role: _means(values, weights) for role, values in found.items()}
         if self.feed:
             self.judge()
         return found
 
-    def _without_impossible_power(self, power: Array, rows: Array) -> None:
-        """Make gaps of samples (sample, site) that a mean would hide. `rows` are their steps."""
+    def _weights(self, samples: Array, rows: range) -> csr_array:
+        """The share (step, sample) of each sample that lies in each of the time steps `rows`.
+
+        An instant lies in one step. A mean is parted by its overlap, which keeps the energy.
+        """
+        axis, at = self.axis, self.axis.rows(samples)
+        ends = samples + np.timedelta64(axis.sample_seconds, "s")
+        beyond = (ends - axis.times[at]).astype("m8[s]").astype(float) - axis.step
+        spill = beyond / max(axis.sample_seconds, 1)
+        spill = np.where((spill > JITTER) & (axis.sample_seconds > 0), spill, 0)
+        shares, steps = np.r_[1 - spill, spill], np.r_[at, at + 1] - rows.start
+        kept = (shares > 0) & (steps >= 0) & (steps < len(rows))
+        if self.known_by is not None:
+            kept &= np.tile((ends <= self.known_by) | (spill == 0), 2)
+        columns = np.tile(np.arange(len(samples)), 2)
+        return csr_array((shares[kept], (steps[kept], columns[kept])), (len(rows), len(samples)))
+
+    def _without_impossible_power(self, power: Array, samples: Array, first: int) -> None:
+        """Make gaps of values (sample, site) that a mean would hide.
+
+        Tell of those from row `first`.
+        """
         assert self.capacity is not None
+        rows = self.axis.rows(samples)
         bounds = (
             (quality.BEYOND_DOUBT[0], quality.MOST_GROWTH) if self.feed else quality.BEYOND_DOUBT
         )
         beyond = quality.out_of_range(power, self.capacity, bounds)
         if beyond.mean() < 0.5:  # or else the unit is wrong, of which the caller tells
             times, names = self.axis.times[rows], self.sites["name"]
-            self.set_aside.add(quality.OUT_OF_RANGE, beyond, power, times, names)
+            self.set_aside.add(
+                quality.OUT_OF_RANGE, beyond & (rows >= first)[:, None], power, times, names
+            )
             power[beyond] = np.nan
 
     def sample(self, values: int = 8_000_000) -> dict[str, Array]:
@@ -313,13 +347,8 @@ class Record:
         conversion.judge(self.intake.conversions if self.intake else [], self.notes, self.feed)
 
 
-def _means(values: Array, rows: Array, count: int) -> Array:
-    """Average `values` (sample, site) into (count, site) by their sorted `rows`, ignoring NaN."""
-    out = np.full((count, values.shape[1]), np.nan, np.float32)
-    held, starts = np.unique(rows, return_index=True)
-    if len(held):
-        present = np.isfinite(values)
-        totals = np.add.reduceat(np.where(present, values, 0), starts, dtype=float)
-        with np.errstate(invalid="ignore"):
-            out[held] = totals / np.add.reduceat(present, starts, dtype=int)
-    return out
+def _means(values: Array, weights: csr_array) -> Array:
+    """Average `values` (sample, site) by `weights` (step, sample), ignoring NaN."""
+    present = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return ((weights @ np.where(present, values, 0)) / (weights @ present)).astype(np.float32)

@@ -1,6 +1,6 @@
 """Building one evenly spaced time axis from the time stamps of many files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,9 +71,15 @@ class TimeAxis:
     times: Array  # datetime64[s]
     step: int  # seconds
     phase: int  # seconds by which the times follow whole multiples of the step
-    averaged: bool  # whether each step is the mean of the samples in the hour that it starts
+    averaged: bool  # whether each step is the mean of the samples in the period that it starts
     leap_days: bool  # false for a calendar without 29 February
-    centre: int = 0  # seconds from a step's stamp to the middle of the samples averaged into it
+    centre: int = 0  # seconds from a step's stamp to the middle of what it is the mean of
+    sample_seconds: int = 0  # the period that each value in the files is the mean of, if any
+
+    @property
+    def stamp(self) -> str:
+        """`start` if each step is the mean of the period that starts then, and else `instant`."""
+        return "start" if self.centre == self.step // 2 > 0 else "instant"
 
     def rows(self, stamps: Array) -> Array:
         """The index in `times` of each stamp's step. `holds` says whether it has one."""
@@ -123,23 +129,42 @@ def _check_even(
         raise _uneven(source, seconds)
 
 
+def stamped_at_starts(segments: list[Segment], setting: str, usual: str) -> list[Segment]:
+    """Settle each segment's `stamp` as `instant` or `start`, and move a period's to its start.
+
+    What a file shows counts first, then the `setting` of `input.stamp`, and then `usual`. Only the
+    setting `instant` overrules a file.
+    """
+    fallback = usual if setting == "auto" else setting
+    stamps = ["instant" if setting == "instant" else s.stamp or fallback for s in segments]
+    step = _usual_step(np.concatenate([s.times for s in segments]).astype(np.int64))
+    back = {"end": step, "middle": step // 2}
+    return [
+        replace(s, stamp="start", times=s.times - np.timedelta64(back[stamp], "s"))
+        if stamp in back
+        else replace(s, stamp=stamp)
+        for s, stamp in zip(segments, stamps, strict=True)
+    ]
+
+
 def build_axis(
-    segments: list[Segment], stamps: Array, average: bool, source: str, feed: bool = False
+    segments: list[Segment], stamps: Array, average: int, source: str, feed: bool = False
 ) -> TimeAxis:
     """The axis that spans `stamps`, the valid times in `segments`. Any other step is a gap.
 
-    With `average`, data at steps of an hour or less get an hourly axis. Uneven or very sparse times
-    raise an InputError that names `source`. A live `feed` is never refused: stamps that do not fit
-    with the others are left off the axis.
+    Data at steps of up to `average` seconds (True is an hour) get an axis of that step. Uneven or
+    very sparse times raise an InputError that names `source`. A live `feed` is never refused:
+    stamps that do not fit with the others are left off the axis.
     """
     seconds = stamps.astype(np.int64)
     step = _usual_step(seconds)
-    averaged = average and step <= 3600
-    centre = 0
+    average = 3600 if average is True else average
+    sample = step * any(segment.stamp == "start" for segment in segments)
+    averaged, centre = step <= average, sample // 2
     if averaged:
-        # An hour with one sample is no mean: it stands for the time at which that was taken.
-        centre = 1800 if step < 3600 else _phase(seconds, step)
-        step, phase = 3600, 0
+        # A step with one instant is no mean: it stands for the time at which that was taken.
+        centre = average // 2 if sample or step < average else _phase(seconds, step)
+        step, phase = average, 0
     else:
         phase = _phase(seconds, step)
         if feed:
@@ -163,4 +188,4 @@ def build_axis(
     times = np.arange(held[0], held[-1] + 1, step).astype("M8[s]")
     leap_days = any(segment.leap_days for segment in segments)
     times = times if leap_days else times[~is_leap_day(times)]
-    return TimeAxis(times, step, phase, averaged, leap_days, centre)
+    return TimeAxis(times, step, phase, averaged, leap_days, centre, sample)

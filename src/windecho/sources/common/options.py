@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from windecho.core.locations import ROOT
+from windecho.core.timeline import seconds_in
 
 Options = dict[str, Any]
 
@@ -25,9 +26,9 @@ def _defaults() -> Options:
 def complete(options: Mapping[str, Any]) -> Options:
     """`options` with a default for each key that they lack, as an older model's may.
 
-    Three keys are not the user's: `section` is the config's section that messages point to,
-    `preferred_height` is the height that `auto` looks for, and `missing_words` has the words of
-    `missing_values`, which keeps the numbers.
+    Four keys are not the user's: `section` is the config's section that messages point to,
+    `preferred_height` is the height that `auto` looks for, `usual_stamp` is the stamp of files that
+    show none, and `missing_words` has the words of `missing_values`, which keeps the numbers.
     """
     merged = _defaults() | dict(options)
     for section in ("variables", "table"):
@@ -37,7 +38,15 @@ def complete(options: Mapping[str, Any]) -> Options:
     merged["missing_words"] = [value for value in missing if isinstance(value, str)]
     merged.setdefault("section", "input")
     merged.setdefault("preferred_height", 100 if merged["target"] == "power" else 10)
+    merged.setdefault("usual_stamp", "start" if merged["target"] == "power" else "instant")
     return merged
+
+
+def wanted_step(options: Options) -> int:
+    """The seconds that `input.step` or `input.average_to_hours` average to; 0 if neither is set."""
+    if options["step"]:
+        return seconds_in(options["step"], "config key input.step")
+    return 3600 * options["average_to_hours"]
 
 
 def names_given(options: Options) -> list[str]:

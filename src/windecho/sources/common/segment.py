@@ -90,6 +90,8 @@ class Segment:
     drift: float = 0.01  # degrees by which a station's place may differ from that in another file
     group: str = ""  # the NetCDF group that holds it
     first_row: int = 0  # its first row's index in the file, if that holds several runs
+    # If the file shows it: instant, or the start, middle or end of the period that is averaged.
+    stamp: str = ""
     # Each site's capacity (site,) as the file gives it, and its unit or "".
     capacity: tuple[Array, str] | None = None
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from windecho.core.arrays import Array
-from windecho.core.errors import InputError
+from windecho.core.errors import InputError, Notes
 from windecho.core.text.advice import Fix, refusal
 from windecho.core.text.values import ZONE_HOURS
 
@@ -186,3 +186,12 @@ def when_clocks_change(stamps: Array, months: tuple[int, ...]) -> Array:
     """Whether each stamp is before 04:00 on a Sunday in one of `months` (1 to 12)."""
     index = pd.DatetimeIndex(stamps)
     return np.asarray((index.day_of_week == 6) & (index.hour <= 3) & index.month.isin(months))
+
+
+def warn_of_utc(source: str, schedule_zone: str | None, notes: Notes) -> None:
+    """Warn that the times in `source` were read as UTC, if the schedule has another zone."""
+    if schedule_zone and schedule_zone.upper() not in ("UTC", "GMT", "Z"):
+        notes.add(
+            f"The times in {source} state no zone and were read as UTC, though the schedule is in "
+            f"{schedule_zone}. If they are local, give their offsets or set input.time_zone."
+        )

@@ -34,6 +34,21 @@ def given(
     return factor * np.array([np.nan if row is None else table.capacity[row] for row in rows])
 
 
+def rated(table: SiteTable, names: Array, notes: Notes) -> Array | None:
+    """The capacities (site) in kW that `table` gives for power in shares; None if any lacks."""
+    if table.capacity is None or (table.capacity == 1).all():
+        return None
+    factor, kind = units.power_factor(table.capacity_unit) or (1, "")
+    rows = [table.row_of(name) for name in names]
+    found = factor * np.array([np.nan if row is None else table.capacity[row] for row in rows])
+    usable = kind == "kW" and (found > 0).all()
+    remedy = "For the total in MW, forecast with --unit MW"
+    if not usable:
+        remedy = f"For a total in MW, give every farm a `capacity (MW)` in {table.source}"
+    notes.add(f"The power is in shares of capacity, so the farms weigh alike in totals. {remedy}.")
+    return found if usable else None
+
+
 def in_files(placements: list[Placement], count: int, conversion: Conversion) -> Array:
     """The capacity in kW of each of `count` sites, as the files of the power give it; else NaN.
 

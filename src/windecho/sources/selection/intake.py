@@ -1,4 +1,4 @@
-"""From descriptions to pieces: the choice is carried out, and an account of it is kept."""
+"""Loading the chosen variables of the described files as segments, with notes on the choice."""
 
 from dataclasses import replace
 

@@ -41,6 +41,8 @@ def run(
     meaning = {
         "comment": "`time` is the time forecast; the forecast was issued `lead` steps before"
     }
+    if "sample_stamp" in study.store.attrs:
+        meaning["sample_stamp"] = study.store.attrs["sample_stamp"]
     if study.schedule:
         meaning["schedule"] = study.schedule.to_json()
     height = {name: value for name, value in study.dataset.attrs.items() if name == "height"}

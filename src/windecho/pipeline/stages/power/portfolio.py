@@ -19,6 +19,7 @@ from windecho.models.calibration import calibrate, interval_quantiles
 from windecho.models.forecast import Block, Forecast
 from windecho.models.power.fleet import Fleet, Meters
 from windecho.models.power.portfolio import brier, ramps, scenario_quantiles
+from windecho.pipeline.stages.power.costs import Bids
 
 
 def _fleets(study: Study, farms: str | None) -> Iterator[Fleet | Meters]:
@@ -175,6 +176,8 @@ def run(
     ramp: float,
     seed: int,
     farms: str | None = None,
+    costs: str | None = None,
+    imbalance: dict[str, Any] | None = None,
     **files: Any,
 ) -> None:
     study, forecaster = Study(wind, trend), methods.load(method, **files, **options)
@@ -182,6 +185,7 @@ def run(
     for h in study.split.tested_leads(study.leads):
         rows, issued = np.arange(test.start - 1, test.stop - h), study.split.deliveries
         leads.append(_Lead(h, rows, issued.due[h - 1, : len(rows)] if issued else True))
+    bids = Bids(study, imbalance) if imbalance else None
     capacity, grid = 0.0, scenarios.PROBABILITIES
     validation, learnt = Totals(range(len(study.split.validation)), study.leads), False
     for fleet in _fleets(study, farms):
@@ -192,6 +196,8 @@ def run(
         errors = scenarios.errors_at(drawn, calibrate(forecast, block, grid), grid)
         for lead in leads:
             lead.add(fleet, block, forecast, errors[:, lead.lead - 1], interval_quantiles(levels))
+        if bids:
+            bids.add_farms(fleet, block, forecast)
         if learnt := forecast.quantiles is not None:
             validation.add(fleet, block, forecast, errors)
     if learnt:
@@ -201,6 +207,14 @@ def run(
     if study.schedule:
         leads = [lead for lead in leads if lead.scored.any()] or leads
     unit = "kW" if farms else study.unit
+    if bids and costs:
+        for lead in leads:
+            scored = lead.scored
+            quantiles = lead.quantiles(bids.grid)[:, scored]
+            bids.add(
+                "total", lead.lead, lead.rows[scored] + lead.lead, quantiles, lead.truth[scored]
+            )
+        write_csv(bids.table(method), costs)
     write_netcdf(_series(study, leads, interval_quantiles(levels), unit), total)
     for target, found in (
         (totals, [row for lead in leads for row in lead.intervals(levels)]),

@@ -57,7 +57,7 @@ def tell_unplanned(
     remedy = "The study learns that as it fell, unless it is in input.availability"
     if len(often := np.flatnonzero(stopped.mean(axis=0) >= FEWEST_STOPPED)):
         which = listing(f"{names[s]} ({stopped[:, s].sum() * step / 3600:,.0f} h)" for s in often)
-        notes.add(f"Stood still in good wind: {which}. {remedy}.")
+        notes.add(f"Stood still {stoppages.evidence(speed)}: {which}. {remedy}.")
     spans = np.array_split(power, max(len(rows) * step // (CEILING_DAYS * 86400), 1))
     tops = np.array(
         [np.where((s > 0).mean(axis=0) > 0.3, np.fmax.reduce(s), np.nan) for s in spans]

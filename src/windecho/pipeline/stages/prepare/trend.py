@@ -17,6 +17,7 @@ from windecho.extensions.stoppages import MOST_SITES
 from windecho.models.trend import Trend, candidate_periods, harmonics, regress, resolvable
 from windecho.pipeline.stages.prepare.availability import read_plan, tell_unplanned
 from windecho.pipeline.stages.prepare.trend_check import reconcile
+from windecho.sources.common.zones import warn_of_utc
 from windecho.sources.wind_file import block_size, open_store, read_sites, site_coordinates
 
 LEAST_SHARE, LEAST_VALUES = 0.1, 30
@@ -92,6 +93,9 @@ def run(
     rows = rows[cut(span)]
     issued = Schedule.of(schedule)
     scheduled = _scheduled(issued, store, times[rows], split, leads) if issued else {}
+    if issued and store.attrs.get("zone_assumed"):
+        warn_of_utc("input.files", issued.time_zone, notes)
+    reading = reading and reading | {"schedule_zone": issued and issued.time_zone}
     fitted = rows[split.before_test]
     harmonic_periods = _periods(settings, times[fitted], step, leap_days, notes)
     design = harmonics(elapsed_hours(times[fitted], leap_days), harmonic_periods)

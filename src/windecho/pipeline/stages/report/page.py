@@ -1,5 +1,6 @@
 """Write report.html."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,8 @@ def _power(
         charts.append(power.portfolio(results["portfolio"], method, step))
     if "ramps" in results and results["ramps"].events.any():
         charts.append(power.ramps(results["ramps"], method, step))
+    if "cost" in results:
+        folded.append(tables.cost(results["cost"], step, lead))
     text = ""
     if "farms" in results and results["farms"].origin.iloc[0] == "illustrative":
         text = (
@@ -124,6 +127,7 @@ def run(
     settings: dict[str, Any],
     by_site: str = "",
     explored: str = "",
+    others: Sequence[str] = (),
     **more_tables: str,
 ) -> None:
     """`energy`, `farms` and `listed` are paths, and are empty in a study of measured power."""
@@ -149,7 +153,7 @@ def run(
         repeats = frame.split.deliveries.repeats
         whole = {"energy": over_all_leads(results["energy"], lead, repeats)} if energy else {}
         results = {
-            name: table[table.lead.isin(leads)] if "lead" in table else table
+            name: table[table.lead.isin(leads) | table.lead.isna()] if "lead" in table else table
             for name, table in results.items()
         } | whole
     scored, covered, weeks = (
@@ -176,7 +180,9 @@ def run(
             items, kriged, bool(chosen), any(c["searched"] for c in chosen[:1])
         ),
     }
-    parts = {heading: part for heading, part in parts.items() if part.charts or part.shown}
+    parts = {
+        heading: part for heading, part in parts.items() if part.charts or part.shown or part.folded
+    }
 
     at_lead = results["energy"].query("lead == @lead") if energy else None
     model = _model(measured, settings)
@@ -202,9 +208,12 @@ def run(
         methods.TITLES[m]: text for m in layout.methods if (text := methods.get(m).facts(layout))
     }
     facts |= {"Shear exponent": _attributes(farms)["shear_source"]} if farms else {}
-    explorer = weeks | {"map": backdrop(frame.points)} if weeks else None
-    others = [accuracy.against_others(scored, method)] if len(layout.methods) > 2 else []
-    charts = others + [chart for part in parts.values() for chart in part.charts]
+    explorer = weeks and weeks | {"map": backdrop(frame.points), "title": methods.TITLES[method]}
+    for other in map(read_json, others):
+        shown = {"title": methods.TITLES[other["method"]], "places": other["places"]}
+        explorer.setdefault("others", []).append(shown)
+    rivals = [accuracy.against_others(scored, method)] if len(layout.methods) > 2 else []
+    charts = rivals + [chart for part in parts.values() for chart in part.charts]
     charts += delivery.charts if delivery else []
     html = render(
         drawn={"explorer": explorer, "charts": sections.for_script(charts)},
@@ -215,7 +224,7 @@ def run(
         cards=cards,
         delivery=delivery,
         findings=sentences,
-        others=others,
+        others=rivals,
         notes=list(dict.fromkeys(notes)),
         instructions=_explorer_caption(weeks) if weeks else "",
         sections=parts,

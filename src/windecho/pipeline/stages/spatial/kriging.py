@@ -48,10 +48,11 @@ def run(
 ) -> None:
     frame, knot_sites = Frame(trend), read_netcdf(knots).knot_site.values
     table = _components(fits, given, bandwidth)
-    notes, field = _notes(table), to_mixture(table, frame.points)
+    field = to_mixture(table, frame.points)
     values = np.zeros((len(frame.points), len(knot_sites)), np.float32)
     values[knot_sites, np.arange(len(knot_sites))] = 1
     others = np.setdiff1d(np.arange(len(values)), knot_sites)
+    notes = _notes(table) if len(others) else Notes()  # else no forecast rests on the field
     if len(others):
         if field is None:
             cause = f"no mixture component could be fitted ({table.status.iloc[0]})"

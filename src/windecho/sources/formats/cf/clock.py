@@ -117,6 +117,25 @@ class Clock:
             found["provisional"] = self._per_row(dataset, "expver", early)
         return found
 
+    def stamp(self, dataset: Any, variable: Any) -> str:
+        """`Segment.stamp`, from `cell_methods`, the time's bounds, or a wind.nc's attribute."""
+        if attribute(dataset, "windecho_kind"):
+            return attribute(dataset, "stamp")
+        if re.search(r"time\w*: *point", attribute(variable, "cell_methods")):
+            return "instant"
+        time = dataset[self.time or self.step]
+        bounds = dataset.variables.get(attribute(time, "bounds"))
+        if bounds is None or bounds.size != 2 * time.size or np.dtype(time.dtype).kind not in "fiu":
+            return ""
+        stamps = np.asarray(time[...], float).ravel()
+        start, end = np.asarray(bounds[...], float).reshape(-1, 2).T
+        width, steps = np.median(end - start), np.diff(np.unique(stamps))
+        # A ten-minute mean in each hour is nearer to an instant than to the hour's mean.
+        if not width > 0 or (len(steps) and abs(width / np.median(steps) - 1) > 0.1):
+            return ""
+        place = round(2 * float(np.median(stamps - start) / width))
+        return {0: "start", 1: "middle", 2: "end"}.get(place, "")
+
     def stated_run(self, dataset: Any, variable: Any, times: Array) -> Array | None:
         """The run's start for each of `times`, if an attribute gives it, as wgrib2's and NCL's do.
 

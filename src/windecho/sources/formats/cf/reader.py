@@ -167,6 +167,7 @@ def describe_dataset(
             capacity=_capacity(source, places, order)
             if "power" in in_group and not ragged
             else None,
+            stamp=clock.stamp(source, source[next(iter(in_group.values())).name]),
             **clock.read(source, path, options, stations and not ragged),
         )
         if segment.runs is None:

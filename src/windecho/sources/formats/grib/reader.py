@@ -146,6 +146,8 @@ def _segment(source: Source, role: str, variable: Candidate) -> Segment:
         np.array([getattr(message, name) for message in messages])
         for name in ("time", "run", "provisional")
     )
+    periods, steps = {message.period for message in messages}, np.diff(np.unique(times)).astype(int)
+    is_mean = len(periods) == 1 and 0 not in periods and set(steps) <= periods
     return Segment(
         source.path,
         "GRIB",
@@ -157,6 +159,7 @@ def _segment(source: Source, role: str, variable: Candidate) -> Segment:
         provisional=provisional,
         reanalysis=next((message.reanalysis for message in messages if message.reanalysis), ""),
         member=product.member if product.kind in (CONTROL, PERTURBED) else None,
+        stamp="end" if is_mean else "",
     )
 
 

@@ -29,6 +29,7 @@ class Provider:
     refusal: list[str] = field(default_factory=list)
     zones_file: Mapping[str, str] = field(default_factory=dict)
     late_minutes: float = 0
+    stamp: str = ""
 
 
 def read_declarations(name: str) -> list[dict[str, Any]]:

@@ -5,11 +5,12 @@
 #   headings:        all of which the header must have. One between slashes is a regular expression
 # and is read by
 #   table:           the settings of `input.table` (docs/tables.md), over which the user's own win.
-#                    A unit in `rename` counts only if the file states none
+#                    A unit in `rename` counts only if the file states none, and {target} is what is forecast
 #   time_zone:       of stamps that state none, unless `input.time_zone` is set
 #   zones_file:      the `name` of a file beside the table that gives the zone by period, and a
 #                    `pattern` of its lines with the groups start, end (as YYYYMMDD) and zone
 #   late_minutes:    by which the stamps follow the time at which the values were read
+#   stamp:           instant, or start if a value is the mean of the period that starts then
 #   zone_labels:     the zone that an abbreviation in the file stands for
 #   caution:         a `note` for the user, if the table has times `before` a date
 #   refusal:         the cause and the remedy, for a file that holds nothing to read
@@ -206,6 +207,7 @@
   link: https://nemweb.com.au/Reports/Current/MMSDataModelReport/
   headings: [DUID, SETTLEMENTDATE, /SCADAVALUE|INITIALMW/]
   late_minutes: 5 # the stamp ends the dispatch interval at whose start these are read
+  stamp: instant
   time_zone: UTC+10 # market time, in every state and season
   table:
     rename:
@@ -235,6 +237,7 @@
 - name: NRG
   link: https://github.com/nrgpy/nrgpy
   text: '^Export Parameters\W*$'
+  stamp: start
   table:
     header_row: '/"?Timestamp"?[\t,;].*/'
     rename:
@@ -260,3 +263,9 @@
   link: *wrf
   text: '\A.{37} \(.{16}\) \(.{9}\) \('
   refusal: [it is a profile from WRF's tslist and so at no fixed height, Give the .TS file]
+
+- name: Nixtla
+  link: https://nixtlaverse.nixtla.io/
+  headings: [unique_id, ds, "y"]
+  table:
+    rename: {unique_id: site, ds: time, "y": "{target}"}

@@ -188,6 +188,14 @@ class KeyColumns:
         return ends and not self.clock.gives_intervals(self.header.sample)
 
     @property
+    def stamp(self) -> str:
+        """`Segment.stamp` of the times as they are read, which puts a period at its start."""
+        header, clock = self.header, self.clock
+        if header.settings.stamp or clock.numbering or clock.gives_intervals(header.sample):
+            return "start"
+        return header.provider.stamp if header.provider else ""
+
+    @property
     def stamps_may_end_periods(self) -> bool:
         """Whether the time's heading, such as `Interval End`, hints at an unset `stamp`."""
         header = self.header

@@ -92,6 +92,11 @@ class _Table:
         if not self.provider and self.settings.provider == "auto":
             found.provider = providers.by_headings(tuple(found.written))
         of_provider = found.provider.table if found.provider else None
+        if of_provider and "{target}" in (renames := of_provider.get("rename", {})).values():
+            target = "power" if self.options["target"] == "power" else "wind speed"
+            renames = {old: new.format(target=target) for old, new in renames.items()}
+            named = set(self.options["variables"].values())  # the user's names win
+            of_provider = {"rename": {old: new for old, new in renames.items() if old not in named}}
         found.settings = TableSettings.of(of_provider, self.options["table"])
         return found
 

@@ -245,6 +245,7 @@ class Pass:
             runs=None if runs is None else keys[0],
             zone="as each stamp states" if zoned else zone.told,
             drift=self.layout.header.settings.site_drift,
+            stamp=self.layout.stamp,
         )
 
     def run(self, kind: str) -> list[Segment]:
