@@ -20,12 +20,16 @@ YEAR, SITES = 8760, 16
 SAME_NETWORKS = {"esn": {"states": 200, "members": 4}, "site_net": {"members": 2}}
 
 
-def stations(sites: int, hours: int) -> xr.Dataset:
-    """Synthetic wind, partly shared among the sites, with a gap at one value in 500."""
+def stations(sites: int, hours: int, outages: float = 0) -> xr.Dataset:
+    """Synthetic wind, partly shared among the sites, with a gap at one value in 500.
+
+    The share `outages` of each site's days is missing too.
+    """
     rng = np.random.default_rng(0)
     shocks = rng.standard_normal((2, hours, sites)) + 2 * rng.standard_normal((2, hours, 1))
     east, north = lfilter([0.5], [1, -0.95], shocks, axis=1)
     speed = np.where(rng.random(east.shape) < 0.002, np.nan, np.hypot(east, north))
+    speed[np.repeat(rng.random((-(-hours // 24), sites)) < outages, 24, axis=0)[:hours]] = np.nan
     direction = np.degrees(np.arctan2(-east, -north)) % 360
     return xr.Dataset(
         {
@@ -75,10 +79,10 @@ def measured(case: str, parts: Iterable[xr.Dataset], kind: str, **changes: Any) 
 def studies() -> list[Row]:
     return [
         row
-        for years, leads in ((1, 3), (1, 48), (10, 3))
+        for years, leads, outages in ((1, 3, 0), (1, 3, 0.06), (1, 48, 0), (10, 3, 0))
         for row in measured(
-            f"{years * YEAR} hours, {leads} leads",
-            [stations(SITES, years * YEAR)],
+            f"{years * YEAR} hours, {leads} leads" + f", {outages:.0%} missing" * bool(outages),
+            [stations(SITES, years * YEAR, outages)],
             "nc",
             leads=leads,
             **SAME_NETWORKS,

@@ -137,6 +137,8 @@ knots:
   windy_speed: auto # m/s; sites with a higher mean are added. auto is the 98% quantile
   windy_separation: 0.005 # degrees, in longitude and in latitude
   most: null # stop adding windy sites at this many knots in all
+  count: null # this many knots as support points, in place of all the above
+  sites: null # or these sites: a list, or a CSV with a column `name`
 
 spatial:
   engine: native # or convospat, after `make setup-r`
@@ -147,6 +149,7 @@ spatial:
   hours: 500 # replicates, spread over `period` and ending on its last step
   period: before_test # or train, or validation
   likelihood: ml # with zero mean; or reml, with a constant mean for each hour
+  holdout: null # a share or a list of sites that no fit sees, scored in tables/holdout.csv
   bandwidth: auto # λ_w in square degrees; auto is (half the components' distance)²
 
 # The nine parameters take one value or a list. Lists are searched; single values skip the search.
@@ -184,14 +187,14 @@ plus: # s-esn-plus. A null takes the value under `esn`; it is searched anew
   # knots themselves. auto takes the knots, unless the model would pass 1.25 GB
 
 site_net:
-  members: auto # up to 6 for a small record, and 1 for more than 256 sites
-  width: auto # units in each of the three layers: 64, and 48 for more than 256 sites
+  members: auto # up to 6 for a small record, falling to 1 on a large grid
+  width: auto # units in each of the three layers: 64, falling to 48 on a large grid
   passes: 6 # over the rows, at the most; a small record gets more
-  rows: 1000000 # of site and time; a larger record is sampled
+  rows: 1000000 # of site and time, for up to 256 sites and in proportion beyond; more are sampled
 
 nwp_net:
   enabled: true # whether a study that has a weather model adds nwp-net to its methods
-  members: auto # 12, and 6 for more than 256 sites
+  members: auto # 12, falling to 6 on a large grid
   width: 64 # units in each of the three layers
   passes: 6 # over the rows; a small record gets more
 

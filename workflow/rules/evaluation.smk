@@ -53,6 +53,9 @@ rule score_tables:
         served_test=report(
             plan.tables["served_test"], category="Tables", labels={"name": "served_test"}
         ),
+        between_knots=report(
+            plan.tables["between_knots"], category="Tables", labels={"name": "between_knots"}
+        ),
         by_site=plan.result("mse_by_site.nc"),
     log:
         plan.log("score_tables"),

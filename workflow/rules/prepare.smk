@@ -19,6 +19,7 @@ rule trend:
         settings=settings["trend"],
         periods=settings["periods"],
         reading=plan.availability,
+        holdout=plan.holdout,
         archive=settings["input"]["archive"],
         watch=plan.watch_archive,
         leads=settings["leads"],
@@ -71,7 +72,7 @@ rule knots:
         **plan.resources("light"),
     params:
         stage=plan.stage("prepare.knots"),
-        watch=plan.watch_archive,
+        watch=[plan.watch_archive, *plan.watch("knots", "sites")],
         settings=settings["knots"],
         archive=settings["input"]["archive"],
     script:

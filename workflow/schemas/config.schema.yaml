@@ -200,6 +200,8 @@ properties:
       windy_speed: *auto_positive
       windy_separation: *from_zero
       most: {anyOf: [*count, *none]}
+      count: {anyOf: [*count, *none]}
+      sites: {anyOf: [{type: array, minItems: 1, items: *text}, *text, *none]}
   spatial:
     <<: *section
     properties:
@@ -212,6 +214,11 @@ properties:
       period: {enum: [before_test, train, validation]}
       likelihood: {enum: [ml, reml]}
       bandwidth: *auto_positive
+      holdout:
+        anyOf:
+          - {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+          - {type: array, minItems: 1, items: *text}
+          - *none
   esn:
     <<: *section
     properties:

@@ -110,6 +110,7 @@ MOVED: dict[str, str | tuple[str | None, dict[str, str]]] = {
         "live.climatology",
         {"Habits": "live.climatology:Climatology", "habits": "live.climatology:fit_climatology"},
     ),
+    "live.new_farms": "live.added.farms",
     "live.outlook": ("live.issued", {"Outlook": "live.issued:IssuedForecast"}),
     "live.present": (
         "features.observations",

@@ -43,6 +43,10 @@ def describe(commands: Any) -> None:
     )
     forecast.add_argument("--availability", metavar="FILE", help="planned outages and limits")
     forecast.add_argument("--new-farms", metavar="FILE", help="farms that the study did not have")
+    forecast.add_argument("--places", metavar="FILE", help="add places without a record")
+    forecast.add_argument(
+        "--map", type=float, metavar="DEGREES", help="add a grid over the sites' area"
+    )
     forecast.add_argument(
         "--bid", action="store_true", help="write a CSV with a row for each delivery period"
     )
@@ -200,7 +204,9 @@ def main(arguments: argparse.Namespace) -> None:
     names = [section["name"] for section in nwp_feed.sections(model._stored) if section.get("name")]
     by_name = _by_name(arguments.weather_model, names)
     inputs = [arguments.model, *arguments.files, *chain(*by_name.values())]
-    inputs += filter(None, [arguments.availability, arguments.new_farms, arguments.imbalance])
+    inputs += filter(
+        None, [arguments.availability, arguments.new_farms, arguments.imbalance, arguments.places]
+    )
     _protect(inputs, output)
     if arguments.configfile:
         from windecho.core.text.yaml_files import read_yaml
@@ -208,7 +214,7 @@ def main(arguments: argparse.Namespace) -> None:
 
         changes = config.checked(read_yaml(arguments.configfile), arguments.configfile)
     passed = ("scenarios", "ramp", "max_age", "availability", "new_farms", "unit", "rest_of_today")
-    options = {name: getattr(arguments, name) for name in passed}
+    options = {name: getattr(arguments, name) for name in (*passed, "places", "map")}
     options |= {"reading": changes.get("input"), "weather_reading": changes.get("weather_model")}
     options |= {"weather_model": by_name, "warn_if_stale": True}
     tables: dict[Path, list[pd.DataFrame]] = {}

@@ -16,8 +16,8 @@ from windecho.core.progress import progress
 from windecho.core.schedule import Schedule
 from windecho.core.timeline import Split
 from windecho.evaluation.delivery import deliveries
+from windecho.features import can_learn
 from windecho.models.forecast import Block
-from windecho.models.quantiles import MOST_SITES
 from windecho.models.trend import Trend
 from windecho.sources.availability import Availability, Limits
 from windecho.sources.wind_file import (
@@ -31,6 +31,7 @@ from windecho.sources.wind_file import (
 
 TARGETS = {"wind": "speed", "power": "power"}  # the variable of wind.nc for each, by its role
 SAMPLED_VALUES = 4_000_000
+TRAINED_VALUES = 4_500_000  # of site and time
 
 
 def label(attributes: dict[Any, Any]) -> dict[str, str]:
@@ -73,10 +74,21 @@ class Frame:
             due = deliveries(self.schedule, self.times, self.split, self.leads, *axis)
             self.split = replace(self.split, deliveries=due)
 
+    @property
+    def learns_distributions(self) -> bool:
+        return can_learn(len(self.points), len(self.split.origins), self.leads)
+
+    @property
+    def training_sites(self) -> Array:
+        """The sites at which the shared networks are trained: all, or as many as fit in memory."""
+        count = len(self.points)
+        most = count if self.learns_distributions else max(128, TRAINED_VALUES // len(self.times))
+        return spread_evenly(count, min(most, 1024))
+
     def split_sites(self, sites: Array) -> list[Array]:
         """Split the indices `sites` into blocks whose whole record fits in memory."""
         size = block_size(len(self.times) * max(1, self.leads // 3))
-        if len(self.points) <= MOST_SITES:  # forecasts may then carry their learnt quantiles
+        if self.learns_distributions:  # forecasts may then carry their quantiles
             size = min(size, max(SAMPLED_VALUES // (len(self.split.origins) * self.leads), 8))
         return [sites[cut(block)] for block in blocks(range(len(sites)), size)]
 

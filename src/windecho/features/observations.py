@@ -19,6 +19,15 @@ from windecho.models.trend import Trend
 VALUES_A_BLOCK = 200_000  # sites × origins that are forecast at once, to bound the memory
 
 
+def spans_back(model: xr.Dataset) -> int:
+    """Over how many spans of its memory a model forecasts the feed's own past.
+
+    The total follows its recent errors, and those rest on the sites' errors before them. On a
+    large grid, that second span is not worth its cost.
+    """
+    return 2 if "total_shape" in model and model.attrs.get("learns_distributions", 1) else 1
+
+
 @dataclass(frozen=True)
 class LatestObservations:
     """The latest observations, detrended, up to the issue time.
@@ -47,8 +56,7 @@ class LatestObservations:
         if "memory" in model.attrs:
             # In-sample errors are too small, so origins before the end of the fit are left out.
             unseen = int(np.searchsorted(times, np.datetime64(model.attrs["fitted_until"])))
-            # The total follows its recent errors, and those rest on the sites' errors before them.
-            back = (leads + int(model.attrs["memory"])) * (1 + ("total_shape" in model))
+            back = (leads + int(model.attrs["memory"])) * spans_back(model)
             first = min(now, max(history - 1, unseen, now + 1 - back))
         split = Split(range(0), range(first + 1, first + 1), range(first + 1, now + 2))
         mean = trend.mean(times)

@@ -15,15 +15,17 @@ import xarray as xr
 from windecho.core.arrays import Array
 from windecho.core.gaps import fill
 from windecho.core.geometry import plane
+from windecho.features import ALWAYS_LEARNT
 from windecho.features.vector import root_vector
 
-MOST_CELLS = 256
+# Up to ALONE_UP_TO sites have a cell each. With more sites the cells fall gradually to MOST_CELLS.
+MOST_CELLS, ALONE_UP_TO = 256, 448
 RINGS = (1.0, 2.5, 7.0)  # Gaussian widths of the neighbourhoods, in units of the cells' spacing
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Each site's cell (site), and the cells' centres (cell, 2). Up to 256 sites have a cell each.
+    """Each site's cell (site), and the cells' centres (cell, 2).
 
     The centres are east and north of the sites' mean position, in degrees of latitude.
     """
@@ -43,7 +45,7 @@ class Cells:
         period = float(360 * shortening) if np.ptp(points[:, 0]) > 180 else None
         points = (points - points.mean(axis=0)) * [shortening, 1]
         of_site, side = np.arange(len(points)), (np.ptp(points, axis=0).max() or 1) / MOST_CELLS
-        while of_site.max() >= MOST_CELLS:
+        while of_site.max() >= max(MOST_CELLS, ALONE_UP_TO**2 // len(points)):
             column, row = ((points - points.min(axis=0)) // side).astype(int).T
             of_site = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
             side *= 1.1
@@ -184,6 +186,7 @@ class RegionalFeatures:
     usual: Array  # (role, cell): the climatological mean, or NaN where it is not measured
     follows: Array  # (cell): the slope of its residual on the mean of the other cells'
     seasons: bool  # whether the training period has seen a whole year
+    learns_distributions: bool = True  # whether the study keeps quantiles at every site
 
     @classmethod
     def fit(
@@ -277,7 +280,11 @@ class RegionalFeatures:
                 "cell_of_site": ("site", self.cells.of_site),
                 **({"cell_period": self.cells.period} if self.cells.period else {}),
             },
-            attrs={"roles": json.dumps(self.roles), "seasons": int(self.seasons)},
+            attrs={
+                "roles": json.dumps(self.roles),
+                "seasons": int(self.seasons),
+                "learns_distributions": int(self.learns_distributions),
+            },
         )
 
     @classmethod
@@ -292,4 +299,5 @@ class RegionalFeatures:
             dataset.cell_usual.values,
             dataset.cell_follows.values,
             bool(dataset.attrs["seasons"]),
+            bool(dataset.attrs.get("learns_distributions", dataset.sizes["site"] <= ALWAYS_LEARNT)),
         )

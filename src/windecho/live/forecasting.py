@@ -13,7 +13,7 @@ from windecho.core.timeline import duration
 from windecho.extensions.intervals import outage
 from windecho.extensions.intervals.total import Totals
 from windecho.features.nwp import CorrectedNwp
-from windecho.features.observations import LatestObservations
+from windecho.features.observations import LatestObservations, spans_back
 from windecho.live import farm_state, late_feed, nwp_feed, timing
 from windecho.live.feed import Latest, read_latest
 from windecho.live.issued import IssuedForecast
@@ -39,6 +39,8 @@ class Request:
     ramp: float | None
     unit: str | None = None
     rest_of_today: bool = False
+    places: PathLike | None = None
+    map: float | None = None
     notes: tuple[str, ...] = ()  # warnings about these arguments
 
 
@@ -49,7 +51,7 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
         notes.add(note)
     issued = timing.now() if request.issued is None and not request.files else request.issued
     if request.new_farms is not None:
-        from windecho.live.new_farms import NewFarms
+        from windecho.live.added.farms import NewFarms
 
         new = NewFarms.read(request.new_farms, model)
     farms = new.whole if new else model
@@ -75,6 +77,11 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
         learnt = new.forecast(new.runs(request.runs, notes), record, plan, when, notes)
         potential = new.added_to(potential, learnt, record)
 
+    if request.places is not None or request.map is not None:
+        from windecho.live.added.places import with_places
+
+        potential = with_places(potential, request.places, request.map, notes)
+
     # Apply their outages, limits and stops, and write the result.
     leads = when.steps_after(feed.times[-1] if feed else when.origin)
     state = farm_state.FarmState.of(farms, plan, feed.noticed if feed else None, when.times, leads)
@@ -93,7 +100,7 @@ def _read_feed(
     """Read the feed up to the time `until`. None if there is none, or the runs must stand in."""
     if not request.files:
         return None
-    memory = (model.full_history - model.history) * (2 if model.calibration.total else 1)
+    memory = (model.full_history - model.history) * spans_back(model.dataset)
     # Beside measured power the wind is a covariate, which may be missing.
     vector = model.target.has_direction and not model.target.is_power
     vector = vector and model.method.uses_direction(model.dataset)
@@ -160,6 +167,7 @@ def from_latest(model: StoredModel, latest: LatestObservations, notes: Notes) ->
         columns.append((forecast.point[:, -1].copy(), size[:, -1].copy()))
         if forecast.quantiles is not None:
             learnt.append(forecast.quantiles[:, -1].copy())
+        if calibration.total:
             totals.add_sites(model.dataset, block, forecast, by_site)
     point, spread = (np.hstack(arrays) for arrays in zip(*columns, strict=True))
     age, silence = (outage.ages(each)[-1] for each in (latest.residuals, latest.reported))
@@ -174,7 +182,9 @@ def from_latest(model: StoredModel, latest: LatestObservations, notes: Notes) ->
         calibration.total.quantiles(each, index, calibration.shown)[:, -1]
         for index, each in enumerate(totals.leads())
     ]
-    return replace(issued, quantiles=np.hstack(learnt), total=np.transpose(total))
+    return replace(
+        issued, quantiles=np.hstack(learnt) if learnt else None, total=np.transpose(total)
+    )
 
 
 def _warn_of_silent_sites(model: StoredModel, age: Array, steps: int, notes: Notes) -> None:

@@ -91,6 +91,10 @@ class IssuedForecast:
         gives the point forecast.
         """
         trend = self.latest.trend.at(sites)
+        return trend.speed(self.residuals(errors, sites), trend.mean(self.times))
+
+    def residuals(self, errors: Array | float, sites: Array) -> Array:
+        """As `values`, on the scale of the residuals."""
         if self.quantiles is None or not isinstance(errors, np.ndarray):
             residuals = self.point[:, sites] + self.spread[:, sites] * errors
         else:
@@ -101,7 +105,7 @@ class IssuedForecast:
             )
             learnt = self.quantiles[:, sites].reshape(*spread.shape, -1)
             residuals = at_scores(learnt, spread, cases).reshape(errors.shape)
-        return trend.speed(residuals, trend.mean(self.times))
+        return residuals
 
     def _scenarios(self, count: int, sites: Array) -> Array:
         """Wind or power (scenario, lead, site), by a Schaake shuffle of the stored errors."""

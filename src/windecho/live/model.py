@@ -231,6 +231,8 @@ class Model:
         quantiles: Sequence[float] | None = None,
         unit: str | None = None,
         rest_of_today: bool = False,
+        places: pd.DataFrame | PathLike | None = None,
+        map: float | None = None,
     ) -> xr.Dataset:
         """Forecast wind at the sites and power at the farms, from the latest observations.
 
@@ -283,6 +285,11 @@ class Model:
             Of the power. By default kW, whatever unit was measured; or shares, if those were.
         rest_of_today : bool, default False
             Forecast up to the next midnight of the schedule's zone, in place of the next day.
+        places : pandas.DataFrame or path, optional
+            Places without a record, to add to the sites of a wind model: `name`, `latitude`,
+            `longitude` and perhaps `mean_speed` [m/s]. A farm of that name takes the wind there.
+        map : float, optional
+            Add the nodes of a grid with this spacing [degrees] over the sites' area.
 
         Returns
         -------
@@ -352,6 +359,8 @@ class Model:
                 ramp=ramp,
                 unit=unit,
                 rest_of_today=rest_of_today,
+                places=places,
+                map=map,
                 notes=tuple(notes),
             )
             forecast = forecasting.issue(model, request)

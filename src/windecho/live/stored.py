@@ -20,6 +20,7 @@ from windecho.core.schedule import Schedule
 from windecho.core.weather_models import Section, as_list
 from windecho.extensions.intervals.spread import OF_SITES, Spread
 from windecho.extensions.intervals.total import TotalCalibration
+from windecho.extensions.places import Correlation
 from windecho.live.climatology import Climatology
 from windecho.methods.base import SavedMethod
 from windecho.models.power.fleet import Fleet, Meters
@@ -93,7 +94,7 @@ class Calibration:
     mae: Array | None  # likewise, of the median
     seed: int
     spread: Spread | None  # for adaptive intervals
-    total: TotalCalibration | None  # for the farms' total, under a learnt distribution
+    total: TotalCalibration | None  # for the farms' total, with adaptive intervals
     widening: Array | None  # (site, lead, age): the factor on the spread at a silent site
     by_site: xr.Dataset  # what `spread` and `total` need of each site
 
@@ -169,6 +170,7 @@ class StoredModel:
     nwp: WeatherModels | None
     fallback: Fallback
     farms: Farms
+    correlation: Correlation | None  # of the residuals over distance, for places without a record
     labels: dict[str, Any]  # the attributes that each forecast carries
     remembered: dict[Any, Any] = field(default_factory=dict)  # the files that it has read
 
@@ -236,6 +238,9 @@ class StoredModel:
             nwp=nwp,
             fallback=Fallback(_nwp_net(dataset), held("fallback_offset"), held("fallback_score")),
             farms=Farms(names, fleet, Availability.from_dataset(dataset), attributes["ramp"]),
+            correlation=Correlation(*attributes["correlation"])
+            if "correlation" in attributes
+            else None,
             labels={name: attributes[name] for name in _CARRIED if name in attributes},
         )
 

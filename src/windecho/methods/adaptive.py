@@ -50,7 +50,7 @@ class Adaptive(SavedMethod):
         """How many numbers its learnt quantiles take for a block of sites; none on a large grid."""
         size, leads = estimates.size, estimates.settings["leads"]
         forecasts = min(size.sites * size.origins * leads, max(4e6, 8 * size.origins * leads))
-        return 15 * forecasts * (size.sites <= 256)
+        return 15 * forecasts * estimates.learns_distributions
 
     def scoring(self, estimates: Workload) -> JobResources:
         weather = 8 * estimates.has_weather * (estimates.settings["leads"] + 4)

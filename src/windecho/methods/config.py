@@ -33,6 +33,7 @@ FILE_KEYS = [
     ("input", "sites"),
     ("input", "availability"),
     ("region", "polygon"),
+    ("knots", "sites"),
     ("spatial", "mixture"),
     ("spatial", "components"),
     ("power", "farms"),
@@ -270,6 +271,8 @@ def _check_together(settings: Settings, source: str) -> None:
     )
     if step not in (None, 3600) and settings["input"]["average_to_hours"]:
         raise InputError(source, "input.step and input.average_to_hours differ", "Keep one")
+    if settings["knots"]["count"] and settings["knots"]["sites"]:
+        raise InputError(source, "both knots.count and knots.sites are set", "Keep one")
     if settings["periods"]:
         _check_periods(settings["periods"], source)
     box = settings["region"]["box"]

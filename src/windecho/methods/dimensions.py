@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from windecho.core.weather_models import has_weather_model
+from windecho.features import can_learn
 from windecho.methods.resources import JobResources
 
 
@@ -18,6 +19,7 @@ class Size:
     train: int = 17_500  # of those, in the training period
     origins: int = 17_500  # forecast origins
     has_vector: bool = True  # whether the wind has a direction
+    missing: float = 0  # the share of the values before the test period that are gaps
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Dimensions:
     def has_weather(self) -> bool:
         """Whether the study has NWP files."""
         return has_weather_model(self.settings)
+
+    @property
+    def learns_distributions(self) -> bool:
+        return can_learn(self.size.sites, self.size.origins, self.settings["leads"])
 
     @property
     def sites_mb(self) -> float:

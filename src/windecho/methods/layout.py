@@ -91,7 +91,8 @@ class Layout(Paths):
     @property
     def tables(self) -> dict[str, str]:
         """The tables beside the scores and the paper's."""
-        names = ["portfolio", "ramps", "lead_test", "served_test"]
+        names = ["portfolio", "ramps", "lead_test", "served_test", "between_knots"]
+        names += ["holdout"] * bool(self.settings["spatial"]["holdout"])
         names += ["inputs"] * any("scene" in self.method_files(m) for m in self.methods)
         names += ["availability"] * bool(self.settings["input"]["availability"])
         names += ["cost"] * bool(self.settings["power"]["imbalance"])

@@ -80,6 +80,11 @@ class Networks(Mapped, SavedMethod):
             features * (features + 2 * outputs) + 4 * self.reservoir_values(estimates)
         )
         operations += solves * features**2 * (features / 3 + 2 * outputs)
+        # A few steps of conjugate gradients, on the stretches of rows in which a target has gaps.
+        gappy = min(1, 5 * estimates.size.missing) * steps + features / 2 * bool(
+            estimates.size.missing
+        )
+        operations += min(solves, 2) * 8 * gappy * features * outputs
         operations += 2 * features * estimates.forecasts(self.series(estimates))
         return JobResources(data + steps * states + max(steps * states, solving), operations)
 

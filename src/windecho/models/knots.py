@@ -137,3 +137,28 @@ def default_spacing(domain: Domain) -> float:
     for _ in range(3):
         spacing *= np.sqrt(max(len(regular_knots(domain, spacing)), 1) / wanted)
     return float(f"{spacing:.2g}")
+
+
+def support_points(points: Array, count: int) -> Array:
+    """Choose `count` knots that are spread as the sites are, as Wang and others (2024) do.
+
+    Support points (Mak and Joseph, 2018) minimise the energy distance between the sites y and the
+    knots x, 2 mean‖x − y‖ − mean‖x − x′‖. Each then moves to the nearest site that is still free.
+    `points` (site, 2) are in degrees. Returns the rising indices of the knots.
+    """
+    from scipy.spatial.distance import cdist
+
+    if count >= len(points):
+        return np.arange(len(points))
+    sites = points * [np.cos(np.radians(points[:, 1].mean())), 1]
+    rng, size = np.random.default_rng(0), np.ptp(sites, axis=0).max() + 1e-9
+    target = sites[rng.permutation(len(sites))[: max(2000, 4 * count)]]
+    knots, blur = target[:count] + 1e-3 * size * rng.standard_normal((count, 2)), 1e-3 * size
+    for _ in range(int(np.clip(2e9 / count / len(target), 30, 200))):
+        pull, push = (1 / np.maximum(cdist(knots, each), blur) for each in (target, knots))
+        apart = knots * push.sum(axis=1, keepdims=True) - push @ knots
+        knots = (len(target) / count * apart + pull @ target) / pull.sum(axis=1, keepdims=True)
+    taken = np.zeros(len(sites), bool)
+    for knot in knots:
+        taken[np.where(taken, np.inf, np.square(sites - knot).sum(axis=1)).argmin()] = True
+    return np.flatnonzero(taken)

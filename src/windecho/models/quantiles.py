@@ -18,9 +18,6 @@ MEDIAN = len(LEVELS) // 2
 # pinball losses is about half the CRPS.
 SPANS = np.diff(np.r_[0, (LEVELS[1:] + LEVELS[:-1]) / 2, 1]).astype(np.float32)
 FARTHEST_SCORE = 8.0
-# Distributions are learnt in studies of up to this many sites. On a larger grid, quantiles for
-# every site and origin would take too much time and memory.
-MOST_SITES = 256
 
 
 @kernel(nogil=True)

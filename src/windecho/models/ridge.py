@@ -9,6 +9,10 @@ from windecho.core.arrays import Array, blocks, cut
 from windecho.core.timeline import Split
 
 BLOCK_ROWS = 2048
+# Gaps come in runs, so few targets lack a value within this many rows.
+_GAP_ROWS = 256
+# The steps that correct a solution for its gaps, and the operations from which it gets the fewest.
+_FEWEST_STEPS, _MOST_STEPS, _GAP_OPERATIONS = 3, 200, 2e10
 Features = Callable[[range], Array]
 
 
@@ -46,7 +50,7 @@ class NormalEquations:
     def __init__(self, features: int, targets: int, precision: type) -> None:
         self._gram: Array = np.zeros((features, features), precision, order="F")
         self._cross: Array = np.zeros((features, targets), precision, order="F")
-        self._gaps: list[tuple[Array, Array]] = []
+        self._gaps: list[tuple[Array, Array, Array]] = []  # rows of H, targets, and which they lack
 
     def add(self, features: Array, targets: Array) -> None:
         """Add rows of H (row, feature) and Y (row, target).
@@ -60,9 +64,10 @@ class NormalEquations:
             useful = ~missing.all(axis=1)
             features, targets, missing = features[useful], targets[useful], missing[useful]
             targets[missing] = 0
-            partial = missing.any(axis=1)
-            if partial.any():
-                self._gaps.append((features[partial], missing[partial]))
+            partial = np.flatnonzero(missing.any(axis=1))
+            for rows in (partial[cut(block)] for block in blocks(range(len(partial)), _GAP_ROWS)):
+                columns = np.flatnonzero(missing[rows].any(axis=0))
+                self._gaps.append((features[rows], columns, missing[np.ix_(rows, columns)]))
         if len(features):
             syrk, gemm = blas.get_blas_funcs(("syrk", "gemm"), (self._gram,))
             syrk(1.0, features.T, beta=1.0, c=self._gram, overwrite_c=True)
@@ -89,27 +94,42 @@ class NormalEquations:
             self._discount_gaps(readout, factor, cross)
         return readout.astype(np.float32, copy=False)
 
+    def fill_gaps(self, penalty: float) -> None:
+        """Count each missing target as its forecast at this `penalty`, so that solving is quick.
+
+        The solution at this penalty stays the same. Those at others lean a little towards it, which
+        is good enough to rank them.
+        """
+        if self._gaps:
+            self._cross += self._lacking(self.solve(penalty).astype(self._cross.dtype))
+            self._gaps = []
+
+    def _lacking(self, vectors: Array) -> Array:
+        """For each target's column of `vectors`, its product with HᵀH of the rows that it lacks."""
+        (size, count), across = vectors.shape, np.ascontiguousarray(vectors.T)
+        total = np.zeros_like(across)
+        for rows, columns, missing in self._gaps:
+            used, features = columns < count, rows[:, :size]
+            total[columns[used]] += (
+                missing.T[used] * (across[columns[used]] @ features.T)
+            ) @ features
+        return total.T
+
     def _discount_gaps(self, readout: Array, factor: tuple[Array, bool], cross: Array) -> None:
         """Correct `readout` in place for the rows that each target lacks.
 
         A target with gaps has a Gram matrix of its own: the shared one less those rows.
-        Conjugate gradients, preconditioned by the shared factor, solve all of them at once.
+        Conjugate gradients, preconditioned by the shared factor, solve all of them at once. A large
+        problem stops after a few steps, which leaves far less error than its estimate has anyway.
         """
         size, count = readout.shape
-        gappy = np.any([missing[:, :count].any(axis=0) for _, missing in self._gaps], axis=0)
-        gaps = [(rows[:, :size], missing[:, :count][:, gappy]) for rows, missing in self._gaps]
-
-        def lacking(vectors: Array) -> Array:
-            return sum(
-                (rows.T @ (missing * (rows @ vectors)) for rows, missing in gaps), 0 * vectors
-            )
-
-        solution = readout[:, gappy]
-        good_enough = 1e-7 * np.einsum("ij,ij->j", solution, cross[:, gappy])
+        each = 2 * size * (size * count + 2 * sum(missing.size for _, _, missing in self._gaps))
+        solution, lacking = readout, self._lacking
+        good_enough = 1e-7 * np.einsum("ij,ij->j", solution, cross)
         residual = lacking(solution)
         direction, image = np.zeros_like(solution), np.zeros_like(solution)
         previous = np.ones(solution.shape[1], solution.dtype)
-        for _ in range(200):
+        for _ in range(int(np.clip(_GAP_OPERATIONS / each, _FEWEST_STEPS, _MOST_STEPS))):
             step = cho_solve(factor, residual, check_finite=False)
             error = np.einsum("ij,ij->j", residual, step)
             active = error > good_enough
@@ -124,4 +144,3 @@ class NormalEquations:
             solution += length * direction
             residual = residual - length * product
             previous = np.where(active, error, 1)
-        readout[:, gappy] = solution

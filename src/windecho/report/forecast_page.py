@@ -128,7 +128,8 @@ def _cards(forecast: xr.Dataset, target: str, total: Array | None) -> list[Card]
         when = "at the issue time." if "origin" in forecast.coords else "when this page was made."
         cards.append(Card("Observations", value, when, "poor"))
     elif "data_age" in forecast:
-        fresh, count = int((forecast.data_age <= 0).sum()), forecast.data_age.size
+        fresh = int((forecast.data_age <= 0).sum())
+        count = forecast.data_age.size - forecast.attrs.get("added_places", 0)
         tone = "good" if fresh == count else "fair" if 2 * fresh >= count else "poor"
         text = "sites reported at the last time step."
         cards.append(Card("Observations", f"{fresh:,} of {count:,}", text, tone))

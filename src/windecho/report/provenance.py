@@ -56,7 +56,7 @@ def of_field(knots: xr.Dataset, components: pd.DataFrame, unit: str = "m/s") -> 
         if knots.spacing
         else "every site"
     )
-    first = components.iloc[0]
+    how, first = knots.attrs.get("chosen", how), components.iloc[0]
     fitted = "" if pd.isna(first.radius) else f", each from the sites within {first.radius:.2f}°"
     return {
         "Knots": f"{knots.sizes['knot']:,} ({'from the archive' if knots.from_archive else how})",

@@ -103,6 +103,18 @@ def scores_table(
     return pd.DataFrame(rows)
 
 
+def between_knots_table(sums: dict[str, xr.Dataset], unit: str) -> pd.DataFrame:
+    """The table between_knots.csv: errors at the sites that are not knots. Empty if all are."""
+    rows = []
+    for method, dataset in sums.items():
+        for lead in dataset.lead.values:
+            case = dataset.isel(site=~dataset.is_knot.values).sel(lead=lead)
+            if count := int(case["count"].sum()):
+                errors = {"mse": float(case.squared_error.sum()) / count, **_errors(case, unit)}
+                rows.append({"method": method, "lead": lead, **errors, "count": count})
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["method", "lead", "mse", "count"])
+
+
 def coverage_table(sums: dict[str, xr.Dataset]) -> pd.DataFrame:
     """The table coverage.csv: the mean and standard deviation over sites of their coverage."""
     rows = []

@@ -14,6 +14,8 @@ import xarray as xr
 from windecho.core.arrays import Array
 from windecho.core.disk import checksums
 from windecho.core.disk.files import PathLike, check_format, open_netcdf
+from windecho.core.errors import InputError, listing
+from windecho.sources.common.segment import spelling
 
 KIND, FORMAT_VERSION = "wind store", 2
 VARIABLES = {"speed": "wind_speed", "eastward": "eastward_wind", "northward": "northward_wind"}
@@ -88,3 +90,16 @@ def read_sites(variable: xr.DataArray, rows: Array, sites: Array) -> Array:
             return values
         out[:, slice(here[0], here[-1] + 1) if (np.diff(here) == 1).all() else here] = values
     return out
+
+
+def indices_of(names: Iterable[str], sites: xr.Dataset, source: object) -> Array:
+    """The rising indices of the `sites` with these names or labels. Refuses an unknown one."""
+    known = {
+        spelling(name): i for key in ("name", "site") for i, name in enumerate(sites[key].values)
+    }
+    known |= {name: index for index, name in enumerate(sites.site.values)}
+    found = {name: known.get(name, known.get(spelling(name), -1)) for name in names}
+    if unknown := [name for name, index in found.items() if index < 0]:
+        remedy = f"Choose among the study's, such as {listing(sites.site.values, 5)}"
+        raise InputError(source, f"there is no site {listing(unknown)}", remedy)
+    return np.unique(list(found.values()))

@@ -1,4 +1,4 @@
-"""Calibrating the farms' total, for a method that learns its distribution.
+"""Calibrating the farms' total, for a method with adaptive intervals.
 
 Scenarios take their dependence from the validation period, but how much the farms' errors have in
 common changes with the weather. So the total is calibrated as a single site is: its quantiles are

@@ -7,8 +7,10 @@ trains the same layers on any other loss.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from windecho.core.arrays import Array, blocks, cut
 
@@ -106,7 +108,17 @@ def backward(weights: Weights, tape: list, errors: Array, places: Array) -> tupl
         shifts.append(ones @ slope)
         if layer:
             upstream += slope @ weights["hidden"][layer - 1].T
-    at_place = (np.arange(len(weights["place"]))[:, None] == places).astype(errors.dtype)
+    count = len(weights["place"])
+    at_place: Any = (
+        (np.arange(count)[:, None] == places).astype(errors.dtype)
+        if count <= 64
+        else (
+            csc_array(
+                (ones, np.broadcast_to(places, len(ones)), np.arange(len(ones) + 1)),
+                (count, len(ones)),
+            )
+        )
+    )
     return output_layer | {
         "entry": matrices.pop(),
         "hidden": np.array(matrices[::-1]),

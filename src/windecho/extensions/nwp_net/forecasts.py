@@ -58,7 +58,7 @@ class NwpForecasts:
             trend = block.trend.at(np.arange(len(block.sites))[few])
             found, known = net(weather, block.sites[few], issued, valid)
             mean, found = as_residuals(found, trend, valid)
-            kept = slice(None if len(inputs.regional.cells.of_site) <= quantiles.MOST_SITES else 0)
+            kept = slice(None if inputs.regional.learns_distributions else 0)
             parts.append((mean, found[..., kept].copy(), known))  # a view would keep all levels
         mean, found, known = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
         ahead = cases[len(past) :].reshape(len(offsets), -1)

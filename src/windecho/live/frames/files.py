@@ -197,8 +197,9 @@ def taking_frames(forecast: Forecasting) -> Forecasting:
         if "weather_model" in options:
             runs, changes = options["weather_model"], options.get("weather_reading")
             options["weather_model"] = _runs(frames, model, runs, changes)
-        if isinstance(outages := options.get("availability"), pd.DataFrame):
-            options["availability"] = frames.listing(outages, "availability")
+        for name in ("availability", "places"):
+            if isinstance(options.get(name), pd.DataFrame):
+                options[name] = frames.listing(options[name], name)
         for note in frames.notes:
             log.warning(note)
         result = forecast(self, observations, reading, **options)

@@ -1,6 +1,7 @@
 """One member of the ensemble: a reservoir, its readout (equation 2) and its forecasts."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -295,6 +296,11 @@ class Fitting:
         """Add the test period to the regression. Call it at most once, after `add_validation`."""
         self._add(range(self._later.stop, self.task.split.test.stop - self._horizon))
 
+    def fill_gaps(self, ridge: float) -> None:
+        """Count each missing target as its forecast at the penalty `ridge`, to rank quickly."""
+        with suppress(np.linalg.LinAlgError):  # `solve` tells of that
+            self._equations.fill_gaps(ridge)
+
     def solve(self, ridge: float) -> Array:
         """Solve equation 6 for the periods added so far.
 
@@ -404,6 +410,7 @@ def backtest(
 
 
 DIVERGED_RATIO = 100
+_FILLING_RIDGE = 10.0  # the same for any grid, so that trials of different searches compare
 
 
 def validation_mse(
@@ -427,6 +434,7 @@ def validation_mse(
         except DivergedError:
             return [np.nan] * len(ridges)
         fitting = Fitting(network, tried, min(ridges))
+        fitting.fill_gaps(_FILLING_RIDGE)
         for ridge, total in zip(ridges, totals, strict=True):
             try:
                 fitting.add_forecasts(fitting.solve(ridge), split.origins[origins], total)

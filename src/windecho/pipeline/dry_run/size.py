@@ -30,6 +30,9 @@ MOST_BYTES = 30e6  # of tables and packed files, which are read whole to be desc
 
 def _knots(lon: Array, lat: Array, settings: Settings) -> int:
     """The regular knots, and the share of windy sites that `windy_speed: auto` would add."""
+    if chosen := settings["knots"]["count"] or settings["knots"]["sites"]:
+        listed = Path(chosen).read_bytes().splitlines()[1:] if isinstance(chosen, str) else chosen
+        return min(len(lon), len(listed) if isinstance(listed, list) else listed)
     domain, spacing = Domain(plane(lon, lat)), settings["knots"]["spacing"]
     regular = len(regular_knots(domain, default_spacing(domain) if spacing == "auto" else spacing))
     wanted = regular + round((1 - WINDY_QUANTILE) * (len(lon) - regular))

@@ -65,6 +65,15 @@ class Params(StudyInputs):
         return {key: given[key] for key in ("availability", "time_zone", "table")} | digest
 
     @property
+    def holdout(self) -> dict[str, Any] | None:
+        """`spatial.holdout`, with the seed if it is a share; None without it."""
+        sites = self.settings["spatial"]["holdout"]
+        return sites and {
+            "sites": sites,
+            "seed": 0 if isinstance(sites, list) else self.settings["seed"],
+        }
+
+    @property
     def imbalance(self) -> dict[str, Any] | None:
         """`power.imbalance` with its digest and the settings for its times; None without it."""
         if not (prices := self.settings["power"]["imbalance"]):
@@ -86,7 +95,8 @@ class Params(StudyInputs):
         """
         settings = [self.settings[key] for key in ("input", "region", "periods", "trend", "knots")]
         files = self.watch("region", "polygon") + self.watch("input", "sites")
-        return digests.of_value([settings, files])
+        files += self.watch("knots", "sites")
+        return digests.of_value([settings, files, self.holdout])
 
     @property
     def digest(self) -> str:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,13 @@ from windecho.extensions.intervals import outage, scenarios
 from windecho.extensions.intervals.total import DRAWS, TotalCalibration, Totals
 from windecho.extensions.new_farms import PooledNet
 from windecho.extensions.nwp_net.model import Weather
+from windecho.extensions.places import FEWEST_SITES, Correlation
 from windecho.features.inputs import Inputs
 from windecho.live import stored
 from windecho.live.climatology import fit_climatology
 from windecho.live.late_feed import calibrate_fallback
 from windecho.models.calibration import calibrate, interval_quantiles
 from windecho.models.forecast import Block, Forecast
-from windecho.models.quantiles import MOST_SITES
 from windecho.sources.wind_file import site_coordinates, variable_of
 
 
@@ -55,7 +55,7 @@ def _of_sites(
             scenarios.past_scores(forecast, block, draws, seed),
         ),
     }
-    if forecast.quantiles is not None:  # the very scenarios that the backtest scores the total on
+    if forecast.shape is not None:  # the very scenarios that the backtest scores the total on
         scores = scenarios.past_scores(forecast, block, DRAWS, seed)
         found["total_score"] = ("total_draw", "lead", "site"), scores
     if "widening" not in forecast.fitted:
@@ -147,10 +147,13 @@ def run(
         read_netcdf(path) if path else xr.Dataset() for path in (farms, files.get("intervals"))
     )
     at_sites, totals = [], Totals(range(len(split.validation)), study.leads)
+    lon, lat = study.points.T
+    sample, sampled = Correlation.sample(lon, lat), []
     for block in blocks:
+        sampled.append(block.residuals[:, np.isin(block.sites, sample)][study.split.before_test])
         forecast = forecaster(block)
         at_sites.append(_of_sites(block, forecast, probabilities, draws, seed))
-        if forecast.quantiles is not None:
+        if forecast.shape is not None:
             fitted = at_sites[-1].assign_coords(probability=probabilities)
             totals.add_sites(of_farms, block, forecast, fitted)
         del forecast
@@ -159,6 +162,11 @@ def run(
     calibration, weather = [errors, intervals], files.get("weather")
     if "total_score" in errors:
         calibration.append(TotalCalibration.fit(totals.leads(), int(intervals.memory)).to_dataset())
+    correlation = None
+    if study.target == "wind" and len(lon) >= FEWEST_SITES:
+        correlation = np.array(
+            astuple(Correlation.fit(lon[sample], lat[sample], np.hstack(sampled)))
+        )
     if "rated_kw" in (read := study.store.attrs):
         rated = np.atleast_1d(read["rated_kw"])[study.dataset.store_site.values]
         of_farms = of_farms.assign(rated_kw=("site", rated))
@@ -178,12 +186,13 @@ def run(
         sample_stamp=read.get("sample_stamp", "instant"),
         target_centre_seconds=read.get("centre_seconds", 0),
         schedule=study.schedule and study.schedule.to_json(),
+        correlation=correlation,
         ramp=ramp,
         seed=seed,
         input=reading,
         weather_model=weather_reading,
         notes=_notes([wind, trend, *files.values()], choices),
     ).assign_attrs(study.label)
-    if weather and len(study.points) <= MOST_SITES:
+    if weather and study.learns_distributions:
         dataset = _without_a_feed(study, split, dataset, Inputs.load(files["scene"], weather))
     write_netcdf(dataset, model, checksum=True)

@@ -127,7 +127,13 @@ def knot_map(frame: Frame, knots: xr.Dataset) -> Figure:
     if 0 < len(others) <= 3000:
         dots(others, 0.5, "other sites", facecolors="none", edgecolors="0.45", linewidths=0.3)
     regular = f"near a {knots.spacing:g}° grid" if knots.spacing else "(every site)"
-    dots(frame.points[sites[~windy]], 1, f"knots {regular}", color="0.68", linewidths=0)
+    dots(
+        frame.points[sites[~windy]],
+        1,
+        f"knots {knots.attrs.get('chosen', regular)}",
+        color="0.68",
+        linewidths=0,
+    )
     if windy.any():
         before = during(frame.times[frame.split.before_test])
         label = f"knots with an average above {knots.windy_speed:.3g} {frame.unit}\n{before}"

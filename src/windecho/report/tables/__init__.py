@@ -227,6 +227,39 @@ def skill(scores: pd.DataFrame, covered: pd.DataFrame) -> Table:
     return Table("Every score", caption, header, rows, text_columns=2)
 
 
+def holdout(table: pd.DataFrame, step_hours: float) -> Table:
+    """The errors and the coverage at the sites that no fit has seen."""
+    levels = [name for name in table if name.startswith("coverage_")]
+    cells = [
+        [
+            TITLES[r["method"]],
+            r["mapping"],
+            "yes" if r["mean_given"] else "no",
+            ahead(r["lead"] * step_hours),
+            f"{r['rmse_m_s']:.3f}",
+            " / ".join(f"{100 * r[name]:.1f}" for name in levels),
+        ]
+        for r in table.sort_values(["lead", "mean_given", "rmse_m_s"]).to_dict("records")
+    ]
+    nominal = " / ".join(name.removeprefix("coverage_") for name in levels)
+    header = ["Method", "Carried by", "Mean given", "Lead", "RMSE (m/s)", f"Coverage of {nominal}%"]
+    caption = (
+        f"At {table.sites.iloc[0]} sites that took no part in any fit, with and without their "
+        "own mean speed, as a wind atlas would give it."
+    )
+    return Table("Places without a record", caption, header, cells, text_columns=4)
+
+
+def between_knots(table: pd.DataFrame, step_hours: float) -> Table:
+    """The MSE at the sites that are not knots, with a column for each method."""
+    wide = table.pivot(index="lead", columns="method", values="mse")[list(table.method.unique())]
+    cells = [
+        [ahead(lead * step_hours), *(f"{v:.3f}" for v in row)] for lead, row in wide.iterrows()
+    ]
+    caption = "MSE on the residual scale, at the sites that are not knots."
+    return Table("Between the knots", caption, ["Lead", *wide.columns.map(TITLES)], cells)
+
+
 def cost(table: pd.DataFrame, step_hours: float, lead: int) -> Table:
     """The imbalance cost of the farms' total: over all leads that are bid, or else at `lead`."""
     total = table[table.scope == "total"]

@@ -10,7 +10,7 @@ from windecho.evaluation.significance import lead_table, served_table
 from windecho.evaluation.study import Frame, labelled
 from windecho.methods import REFERENCE
 from windecho.report.quantity import SHARE, WIND, usual_leads
-from windecho.report.score_tables import coverage_table, scores_table
+from windecho.report.score_tables import between_knots_table, coverage_table, scores_table
 
 
 def run(
@@ -25,6 +25,7 @@ def run(
     reliability: str | None = None,
     served_test: str | None = None,
     served: str | None = None,
+    between_knots: str | None = None,
 ) -> None:
     frame = Frame(trend)
     parts: dict[str, list[xr.Dataset]] = {}
@@ -47,6 +48,8 @@ def run(
     if served_test:
         write_csv(labelled(served_table(whole, served, hours), frame.label), served_test)
     write_csv(labelled(coverage_table(whole), frame.label), coverage)
+    if between_knots:
+        write_csv(labelled(between_knots_table(whole, frame.unit), frame.label), between_knots)
     if delivery and reliability:
         suffix = (WIND if frame.target == "wind" else SHARE).suffix
         write_csv(labelled(delivery_table(whole, suffix), frame.label), delivery)

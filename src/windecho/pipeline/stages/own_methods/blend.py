@@ -20,7 +20,6 @@ from windecho.features.inputs import Inputs
 from windecho.methods.base import BlendPart
 from windecho.methods.own.blend import points_of, to_dataset
 from windecho.models.forecast import Block, Forecast
-from windecho.models.quantiles import MOST_SITES
 
 __all__ = ["DOUBT", "run", "weigh"]
 
@@ -42,7 +41,7 @@ class _Validation:
         self.products = np.zeros((study.leads, FOLDS, len(parts), len(parts)))
         self._samples: list[list[tuple[Array, Array, Array]]] = [[] for _ in self.products]
         bases = (k for k, part in enumerate(parts) if methods.saved(part.method).is_base)
-        self.base = next(bases, None) if len(study.points) <= MOST_SITES else None
+        self.base = next(bases, None) if study.learns_distributions else None
 
     def add(self, block: Block, parts: list[Forecast]) -> None:
         base, rng = (

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from windecho.core.arrays import spread_evenly
 from windecho.core.disk.files import write_netcdf
 from windecho.core.disk.model_file import nest
 from windecho.evaluation.study import Study
@@ -13,9 +12,6 @@ from windecho.extensions.nwp_net.model import NwpNet, Weather
 from windecho.features.inputs import Inputs
 from windecho.features.nwp_runs import SECOND
 from windecho.methods.own.nwp_net import MEMBERS, MEMBERS_ON_A_GRID, MOST_ROWS
-from windecho.models.quantiles import MOST_SITES
-
-SAMPLED_SITES = 128
 
 
 def run(
@@ -31,9 +27,9 @@ def run(
     study, nwp = Study(wind, trend), Inputs.load(scene, weather).nwp
     assert nwp is not None
     count, members, split = len(study.points), settings["members"], study.split
-    sites = spread_evenly(count, count if count <= MOST_SITES else SAMPLED_SITES)
+    sites = study.training_sites
     if members == "auto":
-        members = MEMBERS if count <= MOST_SITES else MEMBERS_ON_A_GRID
+        members = round(np.interp(count, [256, 2048], [MEMBERS, MEMBERS_ON_A_GRID]))
     parts = (study.block(few) for few in study.split_sites(sites))
     measured = np.hstack(
         [(b.mean + b.trend.scale * b.residuals) / target_unit(b.trend) for b in parts]

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from windecho.core.arrays import spread_evenly
 from windecho.core.disk.files import read_netcdf, write_netcdf
 from windecho.core.disk.model_file import nest, unnest
 from windecho.evaluation.study import Study
@@ -13,13 +12,13 @@ from windecho.extensions.nwp_net.model import NwpNet
 from windecho.extensions.site_net.ensemble import FOLDS, Ensemble
 from windecho.extensions.site_net.fitting import TrainingSet, with_distributions
 from windecho.extensions.site_net.forecasts import SiteNet, with_nwp_net
-from windecho.features import sample
+from windecho.features import ALWAYS_LEARNT, sample
 from windecho.features.inputs import Inputs
 from windecho.features.site_features import HISTORY, WEATHER, Features
 from windecho.models.forecast import Block
-from windecho.models.quantiles import MOST_SITES
 
-ALL_SITES_UP_TO, SAMPLED_SITES = MOST_SITES, 128
+# Between these numbers of site × origin, the ensemble shrinks to one member and its layers to 48.
+SAVING_BETWEEN = 5e6, 5e7
 ROWS_FOR_ALL_MEMBERS, MOST_MEMBERS = 2_500_000, 6
 
 
@@ -37,14 +36,19 @@ def run(
 ) -> None:
     study, inputs = Study(wind, trend), Inputs.load(scene, weather)
     split, count = study.split, len(study.points)
-    small = count <= ALL_SITES_UP_TO
-    sites = spread_evenly(count, count if small else SAMPLED_SITES)
-    share = min(1, settings["rows"] / len(sites) / split.validation.stop)
-    width = (64 if small else 48) if settings["width"] == "auto" else settings["width"]
-    size, members = share * len(sites) * split.validation.stop, settings["members"]
+    sites, members, width = study.training_sites, settings["members"], settings["width"]
+    has_offsets = len(sites) == count
+    # Each site that has an offset to learn keeps its rows, however many others there are.
+    most_rows = settings["rows"] * max(1, has_offsets * count / ALWAYS_LEARNT)
+    share = min(1, most_rows / len(sites) / split.validation.stop)
+    size = share * len(sites) * split.validation.stop
+    # On a large grid the forecasts, not the training, set the cost.
+    saving = np.interp(np.log(count * len(split.origins)), np.log(SAVING_BETWEEN), [0, 1])
     if members == "auto":
-        # On a large grid the forecasts, not the training, set the cost.
-        members = int(np.clip(ROWS_FOR_ALL_MEMBERS // size, 1, MOST_MEMBERS)) if small else 1
+        most = np.clip(ROWS_FOR_ALL_MEMBERS // min(size, settings["rows"]), 1, MOST_MEMBERS)
+        members = round(most - saving * (most - 1))
+    if width == "auto":
+        width = 64 - 8 * round(2 * saving)
     periods = {"early": [split.train], "final": [split.train, split.validation]}
     if refit:
         periods["refitted"] = [range(split.test.stop)]
@@ -70,10 +74,10 @@ def run(
         features = rows.features[np.ix_(chosen, with_nwp | (rows.groups != WEATHER))]
         changes = np.where(rows.has_nwp | (not with_nwp), rows.changes, np.nan)[chosen]
         start = before or Ensemble.start(
-            features, changes, count if small else 1, members, width, seed
+            features, changes, count if has_offsets else 1, members, width, seed
         )
         passes = max(1, settings["passes"] // 2) if before else settings["passes"]
-        places = rows.sites[chosen] * small
+        places = rows.sites[chosen] * has_offsets
         return start.trained(features, changes, places, stretches[chosen], passes, seed)
 
     nets, plain, with_nwp = {}, None, None
@@ -81,7 +85,7 @@ def run(
         plain, with_nwp = trained(plain, spans, False), trained(with_nwp, spans, True)
         assert plain is not None
         nets[name] = SiteNet(plain, with_nwp)
-    if small:
+    if study.learns_distributions:
         record = TrainingSet(blocks, inputs, nwp_net, rows, stretches, range(HISTORY, stop - leads))
         nets = with_distributions(nets, periods, record, seed)
     fitted = {name: net.to_dataset() for name, net in nets.items()}

@@ -54,7 +54,7 @@ class _Lead:
     total: Array | Any = 0  # (draw, origin): the scenarios
     summed: Array | Any = 0  # (quantile, origin): each farm's quantiles, added up
     capacity: Array | Any = 0  # (origin): of the farms that are summed
-    calibration: TotalCalibration | None = None  # for a method that learns its distribution
+    calibration: TotalCalibration | None = None  # for a method with adaptive intervals
 
     def add(
         self, fleet: Fleet | Meters, block: Block, forecast: Forecast, errors: Array, shown: Array
@@ -198,7 +198,7 @@ def run(
             lead.add(fleet, block, forecast, errors[:, lead.lead - 1], interval_quantiles(levels))
         if bids:
             bids.add_farms(fleet, block, forecast)
-        if learnt := forecast.quantiles is not None:
+        if learnt := forecast.quantiles is not None or forecast.shape is not None:
             validation.add(fleet, block, forecast, errors)
     if learnt:
         memory = memory_for(len(study.points)) * methods.get(method).uses_observations

@@ -33,7 +33,8 @@ def _regional_features(study: Study) -> RegionalFeatures:
     cells, roles = Cells.around(study.points), [RESIDUAL, *study.other_roles]
     blocks = progress(study.site_blocks(), "means over cells")
     values = cell_means(cells, len(study.times), read, roles, blocks)
-    return RegionalFeatures.fit(cells, roles, values, study.split.before_test, study.seasons)
+    fitted = RegionalFeatures.fit(cells, roles, values, study.split.before_test, study.seasons)
+    return replace(fitted, learns_distributions=study.learns_distributions)
 
 
 def _out_of_reach(name: str | None) -> InputError:

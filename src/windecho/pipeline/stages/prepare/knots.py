@@ -9,9 +9,17 @@ import xarray as xr
 from windecho.core.disk.files import write_netcdf
 from windecho.core.errors import InputError
 from windecho.core.geometry import Domain, beside
+from windecho.core.text.tables import CsvTable
 from windecho.evaluation.study import Frame
-from windecho.models.knots import WINDY_QUANTILE, default_spacing, regular_knots, windy_sites
+from windecho.models.knots import (
+    WINDY_QUANTILE,
+    default_spacing,
+    regular_knots,
+    support_points,
+    windy_sites,
+)
 from windecho.sources.archive import knot_places
+from windecho.sources.wind_file import indices_of
 
 
 def choose(frame: Frame, settings: dict[str, Any], archive: str | None) -> xr.Dataset:
@@ -21,7 +29,19 @@ def choose(frame: Frame, settings: dict[str, Any], archive: str | None) -> xr.Da
     spacing = default_spacing(domain) if spacing == "auto" else spacing
     threshold = float(np.quantile(mean, WINDY_QUANTILE)) if threshold == "auto" else threshold
     regular = regular_knots(domain, spacing)
-    if archive:
+    named, how = settings.get("sites"), {}
+    if named:
+        names = (
+            named
+            if isinstance(named, list)
+            else CsvTable(named, {"name": ("site", "id")}).text("name")
+        )
+        sites = indices_of(names, frame.dataset, "config key knots.sites")
+        windy, how = sites[:0], {"chosen": "as named"}
+    elif settings.get("count"):
+        sites = support_points(frame.points, settings["count"])
+        windy, how = sites[:0], {"chosen": "as support points"}
+    elif archive:
         nearest, inside = domain.nearest(beside(*knot_places(archive), frame.points))
         sites = np.unique(nearest[inside])
         windy = np.setdiff1d(sites[mean[sites] > threshold], regular)
@@ -36,7 +56,12 @@ def choose(frame: Frame, settings: dict[str, Any], archive: str | None) -> xr.Da
     return xr.Dataset(
         {"knot_site": ("knot", sites), "windy": ("knot", np.isin(sites, windy))},
         {name: ("knot", frame.dataset[name].values[sites]) for name in ("lon", "lat")},
-        {"spacing": spacing, "windy_speed": threshold, "from_archive": int(bool(archive))}
+        {
+            "spacing": spacing,
+            "windy_speed": threshold,
+            "from_archive": int(bool(archive and not how)),
+        }
+        | how
         | frame.label,
     )
 

@@ -18,6 +18,7 @@ def _checked(frame: Frame, knots: int, limits: MemoryLimit) -> Size:
         train=len(frame.split.train),
         origins=len(frame.split.origins),
         has_vector=bool(frame.dataset.attrs["has_vector"]),
+        missing=round(float(frame.dataset.attrs.get("missing_share", 0)), 3),
     )
     Estimates(size, limits.settings).check(limits.memory_mb)
     return size

@@ -13,12 +13,19 @@ from windecho.core.schedule import Schedule
 from windecho.core.timeline import Split, divide, elapsed_hours, is_leap_day
 from windecho.evaluation.delivery import deliveries
 from windecho.evaluation.study import label
+from windecho.extensions.places import FEWEST_SITES
 from windecho.extensions.stoppages import MOST_SITES
 from windecho.models.trend import Trend, candidate_periods, harmonics, regress, resolvable
 from windecho.pipeline.stages.prepare.availability import read_plan, tell_unplanned
 from windecho.pipeline.stages.prepare.trend_check import reconcile
 from windecho.sources.common.zones import warn_of_utc
-from windecho.sources.wind_file import block_size, open_store, read_sites, site_coordinates
+from windecho.sources.wind_file import (
+    block_size,
+    indices_of,
+    open_store,
+    read_sites,
+    site_coordinates,
+)
 
 LEAST_SHARE, LEAST_VALUES = 0.1, 30
 
@@ -73,6 +80,22 @@ def _scheduled(
     return {"schedule": schedule.to_json(), "centre_seconds": centre}
 
 
+def _held_out(store: xr.Dataset, usable: Array, sites: float | list[str], seed: int) -> Array:
+    """The rising indices in wind.nc of the sites that no fit may see."""
+    source, candidates = "config key spatial.holdout", np.flatnonzero(usable)
+    if store.attrs.get("target") == "power":
+        raise InputError(source, "only wind can be carried to other places", "Leave it out")
+    if isinstance(sites, list):
+        held = np.intersect1d(indices_of(sites, store, source), candidates)
+    else:
+        count = max(1, round(sites * len(candidates)))
+        held = np.sort(np.random.default_rng(seed).permutation(candidates)[:count])
+    if not len(held) or len(candidates) - len(held) < FEWEST_SITES:
+        cause = f"it takes {len(held)} of the {len(candidates)} usable sites"
+        raise InputError(source, cause, f"Take at least one, and leave {FEWEST_SITES} or more")
+    return held
+
+
 def run(
     wind: str,
     trend: str,
@@ -83,8 +106,12 @@ def run(
     made: list[str] | None = None,
     schedule: dict[str, Any] | None = None,
     reading: dict[str, Any] | None = None,
+    holdout: dict[str, Any] | None = None,
 ) -> None:
-    """`reading` is `input.availability` with the settings for its times, if there is one."""
+    """`reading` is `input.availability` with the settings for its times, if there is one.
+
+    `holdout` has the `sites` of `spatial.holdout`, and the `seed` by which a share is drawn.
+    """
     store, notes = open_store(wind), Notes()
     times, step = store.time.values, store.attrs["step_seconds"] / 3600
     leap_days = bool(store.attrs["leap_days"]) and not settings["drop_leap_day"]
@@ -111,9 +138,11 @@ def run(
         capacity = _capacity(store, sites, speed, usual[cut(sites)] if plan else None)
         present = np.isfinite(speed)
         mean = speed.sum(axis=0, where=present, dtype=float) / np.maximum(present.sum(axis=0), 1)
-        results.append((*regress(design, speed, capacity), mean, _enough(speed, split)))
+        results.append(
+            (*regress(design, speed, capacity), mean, _enough(speed, split), present.mean(axis=0))
+        )
         capacities.append(capacity)
-    coefficients, scale, mean, usable = map(np.concatenate, zip(*results, strict=True))
+    coefficients, scale, mean, usable, seen = map(np.concatenate, zip(*results, strict=True))
     usable &= scale > 1e-4
     if not usable.any():
         cause = "no site has enough varying wind in both the training and the validation period"
@@ -121,6 +150,9 @@ def run(
     if not usable.all():
         names = listing(store.site.values[~usable], 100)
         notes.add(f"Sites dropped for too little varying wind in training or validation: {names}.")
+
+    held = _held_out(store, usable, **holdout) if holdout else np.empty(0, int)
+    usable[held] = False
 
     capacity = np.concatenate(capacities) if of_power else None  # type: ignore[arg-type]
     if of_power and np.isnan(store.capacity.values).any():
@@ -138,6 +170,9 @@ def run(
     )
     dataset["store_site"] = ("site", np.arange(len(mean)), {"long_name": "index in wind.nc"})
     dataset = dataset.assign_coords(time=times[rows], **site_coordinates(store)).isel(site=usable)
+    if len(held):
+        dataset["held_out_site"] = "held_out", held, {"long_name": "index in wind.nc"}
+        dataset["held_out_mean"] = "held_out", mean[held], {"units": target.units}
     if plan:
         dataset = dataset.assign(plan.of_farms(np.flatnonzero(usable)).to_dataset())
     if archive:
@@ -147,6 +182,7 @@ def run(
     dataset.attrs |= {
         "seasons": int(len(split.train) * step >= 0.98 * 8760),
         "leads": leads,
+        "missing_share": 1 - seen[usable].mean(),
         "unit": {"m s-1": "m/s", "1": "share of capacity"}.get(target.units, target.units),
         "has_vector": int("eastward_wind" in store),
         "gridded": int(store.attrs["input_kind"] not in ("CSV", "station NetCDF")),

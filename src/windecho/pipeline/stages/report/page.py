@@ -62,6 +62,10 @@ def _accuracy(
     if len(results.get("inputs", [])):
         charts.append(accuracy.inputs(results["inputs"], step))
     folded = [tables.skill(scores, covered)]
+    if "holdout" in results:
+        folded.append(tables.holdout(results["holdout"], step))
+    if len(results.get("between_knots", [])):
+        folded.append(tables.between_knots(results["between_knots"], step))
     if len(results.get("availability", [])):
         folded.append(tables.availability(results["availability"]))
     return Section(charts=charts, folded=folded)
