@@ -21,6 +21,8 @@ CASES = (
     "gefcom2014",
     "gefcom2014_once",
     "gefcom2014_chronos",
+    "places_holdout",
+    "places_knots",
     "live",
     "archives",
     "verify",
@@ -28,6 +30,7 @@ CASES = (
     "operating_stops",
     "operating_new",
     "operating_replay",
+    "operating_prices",
 )
 COLUMNS = ["case", "seconds", "peak_mb", "peer", "peer_seconds", "floor_seconds"]
 
@@ -39,5 +42,5 @@ if __name__ == "__main__":
     rows = getattr(import_module(f"benchmarks.{module}"), variant or "run")()
     table = pd.DataFrame(rows, columns=list(dict.fromkeys(chain(COLUMNS, *rows)))).round(5)
     write_csv(table, f"results/benchmarks/{case}.csv")
-    kind = "real" if module in ("accuracy", "gefcom2014", "operating") else "synthetic"
+    kind = "real" if module in ("accuracy", "gefcom2014", "places", "operating") else "synthetic"
     print(f"On {kind} data:\n{table.to_string(index=False, na_rep='')}")

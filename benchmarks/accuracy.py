@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks import rival
+from benchmarks import graph_rival, rival
 from benchmarks.measure import Row, timed
 from benchmarks.studies import data_folder, peak_mb, periods, run_study
 from windecho.core.disk.files import read_csv, write_csv
@@ -27,6 +27,8 @@ class Case:
     leads: list[int]
     settings: dict[str, Any] = field(default_factory=dict)
     weather: list[str] = field(default_factory=list)
+    rival_quantiles: bool = True  # whether LightGBM's are fitted, for power
+    graph_rival: bool = False
 
 
 _KNMI = {"periods": periods("2016-01-01", "2018-01-01", "2019-01-01", "2019-12-31")}
@@ -45,13 +47,21 @@ CASES = {
             "periods": periods("2011-01-01", "2018-01-01", "2019-01-01", "2020-03-28"),
         },
     ),
+    "inmet": Case(["inmet/stations.nc"], "mse", [1, 2, 3], graph_rival=True),
+    "taipower": Case(
+        ["taipower/power.nc"],
+        "rmse_share",
+        [1, 6, 12],
+        {"input": {"target": "power"}},
+        rival_quantiles=False,
+    ),
     "buoy": Case(["buoy/lidar.nc"], "mae_m_s", [1, 3, 6], weather=["buoy/wrf_forecast.nc"]),
     "gefcom2012": Case(
         ["gefcom2012/power.nc"],
         "rmse_share",
         [1, 3, 6],
         {
-            "input": {"target": "power"},
+            "input": {"target": "power", "stamp": "instant"},
             "weather_model": {"delay_hours": 6},
             "periods": periods("2009-07-01", "2010-05-01", "2010-09-01", "2010-12-31"),
         },
@@ -92,8 +102,9 @@ def _case(name: str) -> list[Row]:
         read_csv(results / "tables" / f"{table}.csv").query("sites == 'all'")
         for table in ("scores", "coverage")
     )
-    levels = interval_quantiles(coverage.level.unique().tolist())
+    levels = interval_quantiles(coverage.level.unique().tolist()) if case.rival_quantiles else None
     peer_seconds = timed(lambda: found.append(rival.scores(results, case.leads, levels)))
+    found += [graph_rival.scores(results)] if case.graph_rival else []
     scores = pd.concat([scores, *found])
     misses = {
         column: (table.coverage - table.level).abs().groupby(table.lead).max()

@@ -50,7 +50,12 @@ def _files(name: str, last_task: int) -> dict[str, Any]:
             dataset.assign_coords(time=dataset.time - np.timedelta64(1, "h")).to_netcdf(paths[kind])
     return {
         "name": name,
-        "input": {"files": [str(paths["power"])], "target": "power", "capacity": 1},
+        "input": {
+            "files": [str(paths["power"])],
+            "target": "power",
+            "capacity": 1,
+            "stamp": "instant",
+        },
         "weather_model": {"files": [str(paths["weather_model"])]},
     }
 

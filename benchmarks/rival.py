@@ -19,6 +19,7 @@ from windecho.features.site_features import WEATHER
 
 NAME = f"LightGBM {lightgbm.__version__}"
 MOST_TREES, LARGE = 1500, 300_000
+MOST_ROWS = 1_400_000  # that are fitted on; the site network samples no more on these records
 # Leaves to try, and the learning rate: for a record of up to LARGE rows, and for a larger one.
 GRIDS = ((7, 31, 127), 0.06), ((31, 127), 0.12)
 FIXED = {
@@ -91,7 +92,9 @@ class Rival:
 
     def _masks(self, lead: int) -> list[Array]:
         split, there = self.study.split, np.isfinite(self.rows.changes[:, lead - 1])
-        return [self.rows.within(p) & there for p in (split.train, split.validation, split.test)]
+        *fitted, test = (self.rows.within(p) for p in (split.train, split.validation, split.test))
+        kept = np.random.default_rng(0).random(len(there)) < MOST_ROWS / np.sum(fitted)
+        return [*(rows & there & kept for rows in fitted), test & there]
 
     def _tested(self, lead: int) -> tuple[Array, Array]:
         """The valid time and the site of each test row."""
@@ -140,11 +143,11 @@ class Rival:
         return float(np.mean(misses * (at[:, None] - (misses < 0))))
 
 
-def scores(results: Path, leads: list[int], probabilities: Array) -> pd.DataFrame:
-    """Its test scores on the study in `results`. The pinball loss is taken for power alone."""
+def scores(results: Path, leads: list[int], probabilities: Array | None) -> pd.DataFrame:
+    """Its test scores on the study in `results`. For power, `probabilities` add a pinball loss."""
     peer, found = Rival(results), []
     for lead in leads:
         found.append({"method": "lightgbm", "lead": lead} | peer.point_scores(lead))
-        if peer.study.target == "power":
+        if peer.study.target == "power" and probabilities is not None:
             found[-1]["pinball"] = peer.pinball(lead, probabilities)
     return pd.DataFrame(found)

@@ -41,6 +41,7 @@ def alive(processes):
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=lambda sent: sent.name)
+@pytest.mark.slow
 def test_nothing_is_left(sent, tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     variables = os.environ | {"TMPDIR": str(tmp_path)}

@@ -299,6 +299,7 @@ def test_no_forecast_or_observation_is_overwritten(bids, few, tmp_path, capsys):
         assert words in capsys.readouterr().err and output.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(bids, tmp_path):
     grown = np.array([1, 1, 3])
     paths = write(tmp_path, [forecast(TRUTH, time, DAY, grown, True) for time in BIDS[:13]])

@@ -39,6 +39,7 @@ def test_false_alarms_are_very_rare_where_nothing_has_changed():
 
 
 @pytest.mark.parametrize("days", [7, 14, 28])
+@pytest.mark.slow
 def test_false_alarms_are_rare_even_in_a_harder_season(days):
     assert alarms(days, lambda errors: 1.2 * errors).any(axis=1).mean() <= 0.05
 

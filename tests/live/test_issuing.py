@@ -93,7 +93,6 @@ def test_a_feed_that_cannot_be_used_is_done_without_only_if_there_are_runs(model
         (["--issue-time", "02/03/2020"], "not understood"),
         (["--issue-time", ""], "not understood"),
         (["--max-age", "nan"], "cannot be nan"),
-        (["--unit", "MW"], "Add --bid"),
         (["--bid", "--time-zone", "Berlin"], "--time-zone"),
     ],
 )

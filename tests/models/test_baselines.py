@@ -38,6 +38,7 @@ def test_arima_forecasts_equal_statsmodels_at_the_same_coefficients(order):
 
 
 @pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.slow
 def test_arima_recovers_known_coefficients(missing):
     y = arma(40_000)
     y[np.repeat(np.random.default_rng(1).random(800) < missing, 50)] = np.nan

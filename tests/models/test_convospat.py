@@ -51,6 +51,7 @@ def convospat(tmp_path_factory):
 
 
 @pytest.mark.parametrize("before", [None, "/a/folder"])
+@pytest.mark.slow
 def test_starting_r_leaves_the_library_path_of_child_processes_alone(convospat, before):
     code = "import os, windecho.models.spatial.convospat; os.system('echo =$LD_LIBRARY_PATH=')"
     plain = {name: value for name, value in os.environ.items() if name != "LD_LIBRARY_PATH"}
@@ -69,6 +70,7 @@ def test_the_native_optimum_is_as_good_as_the_recorded_one(name):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_convospat_still_finds_what_was_recorded(convospat, name):
     fit = convospat.fit(PROBLEMS[name])
     assert not fit.failure

@@ -69,6 +69,7 @@ def test_the_table_equals_the_bessel_function(smoothness, log_distance):
 
 
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_the_covariance_in_use_is_positive_definite(seed):
     rng = np.random.default_rng(seed)
     low, high = [0.01, 0.01, 0, 0, 0.2, 0.2], [4, 4, 1.5, 1e-3, 3, 4]

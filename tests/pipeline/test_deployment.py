@@ -34,6 +34,7 @@ def test_the_login_nodes_memory_does_not_limit_a_cluster_run(tmp_path):
     assert "members" in planned(snakemake(tmp_path, huge, "--profile", str(SLURM), "--dry-run"))
 
 
+@pytest.mark.slow
 def test_the_users_own_slurm_profile_wins(tmp_path):
     def used():
         code = "from windecho.pipeline.launch import *; "
@@ -100,6 +101,7 @@ from windecho.models.spatial import native, matern
 print(native._correlations(np.array([[0, 0], [1.0, 0]]), matern.derivative_table(0.5))[1, 0])"""
 
 
+@pytest.mark.slow
 def test_a_kernel_follows_an_edit_to_what_it_takes_from_another_file(copied):
     package, environment = copied
 
@@ -119,6 +121,7 @@ def test_every_kernel_has_that_cache():
     assert not own, "use windecho.core.kernels.kernel"
 
 
+@pytest.mark.slow
 def test_it_runs_where_neither_the_install_nor_the_home_can_be_written(copied, tmp_path):
     package, environment = copied
     # Files in the folders' places stop root too.

@@ -60,6 +60,7 @@ def forks():
         forks.close()
 
 
+@pytest.mark.slow
 def test_each_job_has_its_own_threads_folder_and_state(forks, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
@@ -99,6 +100,7 @@ def test_a_killed_server_is_replaced(forks, tmp_path):
     assert forks.run(job("refuse", tmp_path)).status == 1
 
 
+@pytest.mark.slow
 def test_a_job_dies_with_the_process_that_asked_for_it(forks, tmp_path):
     mark = tmp_path / "id"
     code = (

@@ -22,6 +22,7 @@ for batch in range(3):
 """
 
 
+@pytest.mark.slow
 def test_a_run_is_killed_in_the_members_and_must_not_repeat_what_it_finished(tmp_path):
     for part in ("logs", "benchmarks"):
         (tmp_path / part).mkdir()

@@ -28,7 +28,7 @@ def covered(share):
 def test_the_findings_name_the_methods_and_say_what_went_against_the_model():
     scores = scores_of({"s-esn": [1, 1.5], "var": [1.0001, 1.6], "persistence": [0.8, 2]})
     assert findings.findings(scores, covered(0.9), None, "s-esn", "") == [
-        "The smallest RMSE is that of persistence 1 h ahead; of S-ESN 2 h ahead.",
+        "In m/s, the smallest RMSE is that of persistence 1 h ahead; of S-ESN 2 h ahead.",
         "At 1 h ahead the best other method is persistence. The RMSE of S-ESN is 25% larger.",
         "At 2 h ahead the best other method is VAR. The RMSE of S-ESN is 6.2% smaller.",
         "Persistence has a smaller mean absolute error 1 h ahead.",

@@ -95,6 +95,7 @@ MIXTURES = {
 
 @pytest.mark.parametrize("together", [False, True])
 @pytest.mark.parametrize("name", MIXTURES)
+@pytest.mark.slow
 def test_the_right_product_is_read_in_any_order_of_files(tmp_path, name, together):
     edition, *products = MIXTURES[name]
     paths = files(tmp_path, products, edition, together)

@@ -26,6 +26,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("case", sorted(path.name for path in CASES.iterdir()))
+@pytest.mark.slow
 def test_a_file_gives_its_right_wind_or_is_refused_for_the_right_cause(case, tmp_path, monkeypatch):
     monkeypatch.chdir(CASES / case)
     right = json.loads(Path("expected.json").read_text())

@@ -324,6 +324,7 @@ def test_what_is_unlikely_gets_a_note(tmp_path):
 
 
 @given(st.integers(400, 9000), st.randoms(), st.sampled_from(["utf-8", "utf-16", "cp1252"]))
+@pytest.mark.slow
 def test_any_block_size_and_order_of_rows_reads_the_same(tmp_path_factory, size, random, encoding):
     table = LONG[:300].replace({"s02": "é\nz"}).sample(frac=1, random_state=random.getrandbits(30))
     with pytest.MonkeyPatch.context() as patch:

@@ -156,6 +156,7 @@ PACKERS = {
 @pytest.mark.parametrize(
     ("limit", "told"), [("MAX_UNPACKED_BYTES", "2.0 MB, which"), ("ANY_RATIO_BYTES", "500 times")]
 )
+@pytest.mark.slow
 def test_a_file_that_unpacks_beyond_a_limit_is_refused(
     tmp_path, scratch, monkeypatch, packer, limit, told
 ):

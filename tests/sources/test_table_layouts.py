@@ -190,6 +190,7 @@ DESCRIBED = {
     [*((content, {}) for content in BY_ITSELF.values()), *DESCRIBED.values()],
     ids=[*BY_ITSELF, *DESCRIBED],
 )
+@pytest.mark.slow
 def test_each_layout_gives_the_same_wind(tmp_path, content, table):
     wind = through(tmp_path, content, sites=MAST, table=table)
     np.testing.assert_array_equal(wind.time, TIMES)

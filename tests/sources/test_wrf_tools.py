@@ -84,6 +84,7 @@ def read_or_refusal(folder, paths, height, done):
 
 @needs_tools
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_chain_of_tools_keeps_the_true_wind(tmp_path, seed):
     paths = [
         wrf_files.write(tmp_path / f"wrfout_{day}", hours, staggered_places=seed % 3 > 0)

@@ -27,15 +27,16 @@ def _climatology(model: xr.Dataset) -> dict[str, tuple]:
     return {f"habit_{name}": ("site", values) for name, values in found.items()}
 
 
-def _weather_models(model: xr.Dataset) -> str:
-    """Complete the attribute `nwp_models`.
-
-    Format 3 had one weather model, and only its main wind. Where the extremes of the first are not
-    stored, they are told from the mean and the spread of its √speed.
-    """
+def fitted_weather_models(model: xr.Dataset) -> list[dict[str, Any]]:
+    """What `nwp_models` holds. Format 3 had one weather model, and only its main wind."""
     only = {name: model.attrs.get(name) for name in ("warm_cycles", "oldest_usual_run")}
     only["height"] = model.attrs.get("nwp_height", np.nan)
-    fitted = json.loads(model.attrs.get("nwp_models") or json.dumps([only], default=float))
+    return list(json.loads(model.attrs.get("nwp_models") or json.dumps([only], default=float)))
+
+
+def _weather_models(model: xr.Dataset) -> str:
+    """Complete `nwp_models`: extremes that are not stored follow from the mean and the spread."""
+    fitted = fitted_weather_models(model)
     mean, spread = model.guide_scaling.values[model.guide_scaling.values[:, 0] > 0].mean(axis=0)
     sigmas = {"windiest_step": 3.5, "windiest_day": 2.5, "calmest_day": -2.5}
     climate = {name: float(max(mean + count * spread, 0) ** 2) for name, count in sigmas.items()}
@@ -69,6 +70,8 @@ def upgraded(model: xr.Dataset) -> tuple[xr.Dataset, SavedMethod]:
             method = FirstPlus()
     if "sample_stamp" not in model.attrs:
         model = model.assign_attrs(_stamps(model))
+    if model.attrs["format_version"] <= 5:
+        model = model.assign_attrs(point_is_mean=1)
     if "model" not in model.attrs:
         model = model.assign_attrs(model=name_of(model))
     return model, method

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -63,3 +65,19 @@ def tell(model: xr.Dataset, present: LatestObservations, notes: Notes) -> None:
     if present.inputs and (nwp := present.inputs.nwp):
         when = timing.Timing.of(stored := _typed(model), None, present.times[-1], 0)
         nwp_feed.warn_of_runs(stored, nwp, when, notes)
+
+
+def as_stored(dataset: xr.Dataset) -> Any:
+    """A model's dataset as a `StoredModel`; or just the part of one that reading its runs needs."""
+    from windecho._compat.formats import fitted_weather_models
+    from windecho.core.weather_models import as_list
+    from windecho.live.stored import StoredModel, WeatherModels
+
+    if "method" in dataset.attrs:
+        return StoredModel.from_dataset(dataset)
+    sections = as_list(json.loads(dataset.attrs["weather_model"]))
+    return SimpleNamespace(
+        nwp=WeatherModels(sections, fitted_weather_models(dataset)),
+        sites={name: dataset[name].values for name in ("lon", "lat", "site")},
+        target=SimpleNamespace(is_power="capacity" in dataset, height=dataset.attrs["height"]),
+    )

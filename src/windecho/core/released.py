@@ -8,6 +8,7 @@ import sys
 import tomllib
 from collections.abc import Callable
 from functools import cache, update_wrapper
+from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from pkgutil import resolve_name
@@ -37,8 +38,13 @@ def _taking_old_arguments(function: Any, words: Words) -> Any:
         return function
 
     def typed(name: str, value: Any) -> Any:
-        is_raw = is_typed and name == "model" and not isinstance(value, kind)
-        return kind.from_dataset(value) if is_raw else value
+        is_raw = (
+            is_typed
+            and name == "model"
+            and hasattr(value, "data_vars")
+            and not isinstance(value, kind)
+        )
+        return import_module("windecho._compat.old_methods").as_stored(value) if is_raw else value
 
     def call(*args: Any, **kwargs: Any) -> Any:
         kwargs |= {new: kwargs.pop(old) for old, new in renamed.items() if old in kwargs}

@@ -187,6 +187,7 @@ class RegionalFeatures:
     follows: Array  # (cell): the slope of its residual on the mean of the other cells'
     seasons: bool  # whether the training period has seen a whole year
     learns_distributions: bool = True  # whether the study keeps quantiles at every site
+    steps_a_day: int = 0  # if the same hours of the last two days are inputs, and else 0
 
     @classmethod
     def fit(
@@ -284,6 +285,7 @@ class RegionalFeatures:
                 "roles": json.dumps(self.roles),
                 "seasons": int(self.seasons),
                 "learns_distributions": int(self.learns_distributions),
+                "steps_a_day": self.steps_a_day,
             },
         )
 
@@ -300,4 +302,5 @@ class RegionalFeatures:
             dataset.cell_follows.values,
             bool(dataset.attrs["seasons"]),
             bool(dataset.attrs.get("learns_distributions", dataset.sizes["site"] <= ALWAYS_LEARNT)),
+            int(dataset.attrs.get("steps_a_day", 0)),
         )

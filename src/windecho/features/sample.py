@@ -78,6 +78,7 @@ class InputScreening:
         deviation = sample.features.std(axis=0, dtype=float)
         inputs = (sample.features - sample.features.mean(axis=0, dtype=float)) / (deviation + 1e-6)
         self._sums = []
+        self._dropped: list[str] = []
         for period in (range(split.train.stop), split.validation):
             rows = complete & sample.within(period)
             x, y = inputs[rows], changes[rows].astype(float)
@@ -95,9 +96,16 @@ class InputScreening:
             )
         return (squares + np.min(errors, axis=0)) / count
 
+    def keeps(self, group: str, least_gain: float) -> bool:
+        """Whether `group` lowers the MSE by this share. If not, it counts no more from now on."""
+        others = [other for other in dict.fromkeys(self.groups) if other != group]
+        helps = np.mean(self.mse([*others, group]) / (self.mse(others) + 1e-12)) <= 1 - least_gain
+        self._dropped += [] if helps else [group]
+        return bool(helps)
+
     def useful(self, covariates: list[str]) -> list[str]:
         """The covariates that lower the MSE, by forward selection, which drops duplicates."""
-        taken = [group for group in dict.fromkeys(self.groups) if group not in covariates]
+        taken = [g for g in dict.fromkeys(self.groups) if g not in covariates + self._dropped]
         while left := [role for role in covariates if role not in taken]:
             now = self.mse(taken) + 1e-12
             gains = [1 - np.mean(self.mse([*taken, role]) / now) for role in left]
@@ -111,7 +119,7 @@ class InputScreening:
 
         The other groups are all included, except those `left_out`.
         """
-        groups = [str(group) for group in dict.fromkeys(self.groups)]
+        groups = [str(group) for group in dict.fromkeys(self.groups) if group not in self._dropped]
         used = [group for group in groups if group not in left_out]
         tables = [
             pd.DataFrame(

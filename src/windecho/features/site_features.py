@@ -23,6 +23,7 @@ SITE_PAST, NEIGHBOURS, DIRECTION, WEATHER = (
     "wind direction",
     "weather model",
 )
+SAME_HOURS = "same hours of the last two days"
 
 
 def back(values: Array, lag: int = 0) -> Array:
@@ -149,6 +150,16 @@ def _site_features(residuals: Array, block: Block, origins: range) -> list[Array
     return [*rows, trailing(sizes, 6), level, next_level - level, level + back(residuals)]
 
 
+def _same_hours(residuals: Array, day: int) -> list[Array]:
+    """Features (site, origin): the residual one and two days before each of the next steps.
+
+    They hold the part of the daily cycle that comes and goes with the weather, as a sea breeze
+    does.
+    """
+    lags = range(day, max(day - 4, 0), -1)
+    return [(back(residuals, k) + back(residuals, k + day)) / 2 - back(residuals) for k in lags]
+
+
 def _nwp_features(nwp: NwpWindow, last: Array) -> list[Array]:
     """Features (site, origin) of the NWP. Its bias-corrected forecast is relative to `last`."""
     few = spread_evenly(nwp.mos.shape[1] - 2, 4) + 1
@@ -180,6 +191,8 @@ def feature_rows(
         departure = residuals - near[region.of_site]
         at_sites[NEIGHBOURS] = [trailing(departure, 6), trailing(departure, 48)]
     at_cells |= {role: _covariate_features(region, role, wind) for role in regional.covariates}
+    if regional.steps_a_day:
+        at_sites[SAME_HOURS] = _same_hours(residuals, regional.steps_a_day)
     if ahead is not None:
         at_sites[WEATHER] = _nwp_features(ahead, back(residuals))
     return at_sites, at_cells, region.of_site

@@ -123,19 +123,22 @@ class IssuedForecast:
     def _mean(self, powers: Array) -> Array:
         """The mean (lead, farm) of the distribution whose quantiles are `powers`."""
         grid = self.model.calibration.probabilities
+        if self._of_wind and (outcomes := np.isin(grid, OUTCOMES)).any():
+            return powers[outcomes].mean(axis=0)
         return np.tensordot(np.diff(np.r_[0, (grid[1:] + grid[:-1]) / 2, 1]), powers, 1)
 
     def _with_limits(self, power: Array, powers: Array) -> tuple[Array, Array, Array]:
         """Apply outages, caps and stops to the point forecast and quantiles. Add the mean."""
+        is_mean = self.model.calibration.point_is_mean and not self._of_wind
         if (state := self.state) is None:
-            return power, self._mean(powers), powers
+            return power, power if is_mean else self._mean(powers), powers
         # The mean of capped power is below the cap, so it must come from the distribution.
         mean = self._mean(state.limits.apply(powers)) * (1 - state.stop_chance)
         point = state.limits.apply(power)
         if not self._of_wind:
             point = np.where(np.isinf(state.limits.cap), state.mean(power[None]), mean)
         made = state.quantiles(powers, self.model.calibration.probabilities)
-        return np.where(state.stop_chance >= 0.5, 0, point), mean, made
+        return np.where(state.stop_chance >= 0.5, 0, point), point if is_mean else mean, made
 
     def _at_sites(self) -> Variables:
         """Point forecasts and quantiles of each site's wind, and each farm's power at those."""
@@ -321,6 +324,7 @@ class IssuedForecast:
             issued, leads = timing.issued, timing.steps_after(timing.origin).astype("i4")
             meaning = "last time step that had ended at the issue, from which leads count"
             origin = {"origin": ((), timing.origin, {"long_name": meaning})}
+        converted = {"measured": "1"} if self.unit and self.model.target.unit == "1" else {}
         stamp = "start" if timing and timing.wait == timing.step else "instant"
         return xr.Dataset(
             variables,
@@ -338,5 +342,7 @@ class IssuedForecast:
                 **site_coordinates(model.sites),
                 **origin,
             },
-            {"Conventions": "CF-1.10", "warnings": "\n".join(notes), "stamp": stamp} | model.labels,
+            {"Conventions": "CF-1.10", "warnings": "\n".join(notes), "stamp": stamp}
+            | converted
+            | model.labels,
         )

@@ -97,6 +97,7 @@ class Calibration:
     total: TotalCalibration | None  # for the farms' total, with adaptive intervals
     widening: Array | None  # (site, lead, age): the factor on the spread at a silent site
     by_site: xr.Dataset  # what `spread` and `total` need of each site
+    point_is_mean: bool = False  # whether the point forecast of measured power serves as its mean
 
     @property
     def draws(self) -> int:
@@ -216,6 +217,7 @@ class StoredModel:
             total=TotalCalibration.from_dataset(dataset) if "total_shape" in dataset else None,
             widening=held("widening"),
             by_site=dataset[[n for n in ("offset", "total_score", *OF_SITES) if n in dataset]],
+            point_is_mean="point_is_mean" in attributes,
         )
         nwp = None
         if "guide_scaling" in dataset:

@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 
 # Format 1 holds one ensemble, and format 3 any live method. There is no format 2. Format 4 adds
 # learnt distributions, nwp-net, several weather models and the backtest's errors. Format 5 adds the
-# site AR, the VAR, and weights to the sites as int8.
-FORMAT_VERSIONS = (1, 3, 4, 5)
+# site AR, the VAR, and weights to the sites as int8. Format 6 adds what a stamp means, the
+# correlation for places without a record, and the same hours of earlier days as inputs.
+FORMAT_VERSIONS = (1, 3, 4, 5, 6)
 KIND, FORMAT_VERSION = "model", FORMAT_VERSIONS[-1]
 
 

@@ -19,7 +19,7 @@ from windecho.core.errors import InputError
 from windecho.live.verification.issue import FACTS, ONLY_FORECASTS, Issue, Values
 
 ATTRIBUTES: tuple[str, ...] = ("input", "schedule", "method", "fitted_until", "height", "synthetic")
-ATTRIBUTES += ("model", "sample_stamp")
+ATTRIBUTES += ("model", "sample_stamp", "measured")
 SECONDS: dict[str, float] = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 AXES = ("quantile", "time")  # the dimensions that come before the sites, in this order

@@ -65,7 +65,8 @@ def _places(archive: Archive) -> Array:
 
 def _in_shares(record: Record, archive: Archive) -> bool:
     """Whether the observations are shares of the capacities that forecasts in kW or MW carry."""
-    shares = record.units.get("power") == "1" or archive.attributes.get("measured") == "1"
+    shares = archive.attributes.get("measured") == "1"
+    shares &= record.units.get("power") == "1" or "power" in record.assumed
     return shares and archive.unit == "kW" and "capacity" in archive.facts
 
 

@@ -248,11 +248,15 @@ def at_sites(archive: Archive, observed: Observed, notes: Notes) -> Pairs:
     if not np.isfinite(persistence + truth).any():
         notes.add("There is no skill over persistence, as no observation is as early as an issue.")
     known = {n: values for n, values in archive.facts.items() if np.isfinite(values).any()}
+    # As in the backtest, a site's RMSE is that of its point forecast. Files that name no model
+    # hold that as their mean.
+    named = archive.models is not None and (archive.models != "").all()
     return Pairs(
         archive.unit,
         truth,
-        # As in the backtest, a site's RMSE is that of its point forecast.
-        *_centres(replace(archive.sites, mean=None), archive.probabilities),
+        *_centres(
+            replace(archive.sites, mean=None) if named else archive.sites, archive.probabilities
+        ),
         archive.probabilities,
         archive.sites.quantiles,
         persistence,

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from windecho.core.disk.model_file import nest, unnest
+from windecho.features import ALWAYS_LEARNT
 from windecho.methods.adaptive import Adaptive
 from windecho.methods.base import Files
 from windecho.methods.own.nwp_net import METHOD as NWP_NET
@@ -57,25 +58,25 @@ class SiteNetwork(Adaptive):
     def jobs(self, estimates: Workload) -> dict[str, Callable[[], JobResources]]:
         size, settings = estimates.size, estimates.settings[self.section]
         features, weights = self._row(estimates)
-        rows = (
-            min(settings["rows"], size.sites * size.steps)
-            * size.steps
-            / (size.steps - size.origins / 2)
+        most = settings["rows"] * max(
+            1, estimates.learns_distributions * size.sites / ALWAYS_LEARNT
         )
+        rows = min(most, size.sites * size.steps) * size.steps / (size.steps - size.origins / 2)
         members = 6 if settings["members"] == "auto" else settings["members"]
         held = (
             3.2 * rows * (features + estimates.settings["leads"])
             + 1.3 * features * estimates.block / 2
         )
-        need = JobResources(
-            held, 3 * members * settings["passes"] * rows * weights + estimates.one_pass
-        )
+        # Small layers run at under half the rate of large products.
+        operations = 7 * members * settings["passes"] * rows * weights
+        need = JobResources(held, operations + estimates.one_pass)
         return {"site_net": lambda: need + JobResources(self._beside(estimates).values)}
 
     def _beside(self, estimates: Workload) -> JobResources:
         """What its distribution and nwp-net's forecasts add to a job."""
-        learnt = self.learnt_values(estimates)
-        need = JobResources(learnt, 8000 * learnt)
+        learnt, size = self.learnt_values(estimates), estimates.size
+        forecasts = size.sites * size.origins * estimates.settings["leads"]
+        need = JobResources(learnt, 2e5 * estimates.learns_distributions * forecasts)
         return need + NWP_NET.table(estimates) if estimates.has_weather else need
 
     def point_cost(self, estimates: Workload) -> JobResources:

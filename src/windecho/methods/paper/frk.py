@@ -25,7 +25,10 @@ class Frk(Mapped):
         values = size.sites * rank + max(
             6 * size.sites * rank, 3 * size.train * rows + 14 * rows**2
         )
-        operations = settings["iterations"] * len(settings["time_radius"]) * rows**3
+        # A step of EM factorises a window's covariance, and that of the functions several times.
+        # Scattered sites have more functions than sites.
+        step = max(rows**3, 20 * min(1500, 4 * size.sites) ** 3)
+        operations = settings["iterations"] * len(settings["time_radius"]) * step
         need = JobResources(values + 3 * estimates.block, operations + 3 * estimates.one_pass)
         return {"frk": lambda: need}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from windecho.core.arrays import Array
+from windecho.core.arrays import Array, spread_evenly
 from windecho.core.errors import InputError, log
 from windecho.core.geometry import Domain, plane
 from windecho.core.timeline import HOUR, divide, is_leap_day
@@ -39,10 +39,12 @@ def _knots(lon: Array, lat: Array, settings: Settings) -> int:
     return max(1, regular, min(wanted, settings["knots"]["most"] or wanted))
 
 
-def _size(sites: int, knots: int, times: Array, has_vector: bool, settings: Settings) -> Size:
+def _size(
+    sites: int, knots: int, times: Array, has_vector: bool, settings: Settings, missing: float = 0
+) -> Size:
     kept = times[~is_leap_day(times)] if settings["trend"]["drop_leap_day"] else times
     span, split = divide(kept, settings["periods"], settings["leads"])
-    return Size(sites, knots, len(span), len(split.train), len(split.origins), has_vector)
+    return Size(sites, knots, len(span), len(split.train), len(split.origins), has_vector, missing)
 
 
 def _of_archive(settings: Settings) -> tuple[Size, int]:
@@ -74,9 +76,10 @@ def _of_synthetic(settings: Settings) -> tuple[Size, int]:
 def _of_store(path: str, settings: Settings) -> tuple[Size, int]:
     with open_store(path) as store:
         lon, lat, times = store.lon.values, store.lat.values, store.time.values
-        size = _size(
-            len(lon), _knots(lon, lat, settings), times, "eastward_wind" in store, settings
-        )
+        target = store["power" if "power" in store else "wind_speed"]
+        missing = float(target.isel(time=spread_evenly(len(times), 8)).isnull().mean())
+        knots, has_vector = _knots(lon, lat, settings), "eastward_wind" in store
+        size = _size(len(lon), knots, times, has_vector, settings, missing)
     return size, len(lon) * len(times)
 
 
@@ -117,7 +120,11 @@ def _of_files(paths: list[str], settings: Settings) -> tuple[Size, int] | None:
                 start = min(times[0], np.datetime64(first, "s"))
                 stop = max(start + step * len(times), np.datetime64(last, "D") + 1)
                 times = np.arange(start, stop, step)
-    return _size(sites, knots, times, record.has_vector, settings), sites * len(times)
+    # Stations have gaps and grids have none. A small record is quick to sample for them.
+    is_small = record.cells_read * len(record.axis.times) <= MOST_BYTES and len(lon) <= 2000
+    role = "power" if record.target == "power" else "speed"
+    missing = float(np.isnan(record.sample(400_000)[role]).mean()) if is_small else 0
+    return _size(sites, knots, times, record.has_vector, settings, missing), sites * len(times)
 
 
 def _is_current(store: str, plan: Plan) -> bool:

@@ -20,8 +20,11 @@ from windecho.features.nwp_runs import WIDEST_STEP
 from windecho.features.reach import check_reach
 from windecho.features.regional import RESIDUAL, Cells, RegionalFeatures, cell_means
 from windecho.features.sample import InputScreening
+from windecho.features.site_features import HISTORY, SAME_HOURS
 
 SCREENED_SITES, SCREENED_ROWS = 48, 300_000
+# The same hours of earlier days are inputs if they lower the MSE by this share, over so many days.
+_SAME_HOURS_GAIN, _SAME_HOURS_DAYS = 0.01, 60
 
 
 def _regional_features(study: Study) -> RegionalFeatures:
@@ -135,7 +138,12 @@ def run(
         _check_models(study, nwp, delays, notes)
     sites, stop = spread_evenly(len(study.points), SCREENED_SITES), study.split.validation.stop
     blocks, share = map(study.block, study.split_sites(sites)), SCREENED_ROWS / len(sites) / stop
+    day, rest = divmod(86400, study.step_seconds)
+    if not rest and 2 * day <= HISTORY and len(study.split.validation) >= _SAME_HOURS_DAYS * day:
+        whole = replace(whole, steps_a_day=day)
     screen = InputScreening(sample.draw(blocks, whole, nwp, leads, stop, share, seed), study.split)
+    if whole.steps_a_day and not screen.keeps(SAME_HOURS, _SAME_HOURS_GAIN):
+        whole = replace(whole, steps_a_day=0)
     useless = [role for role in whole.covariates if role not in screen.useful(whole.covariates)]
     names = study.other_roles
     if useless:
