@@ -46,9 +46,12 @@ def test_a_model_of_format_4_gives_the_forecast_that_it_gave(given):
     xr.testing.assert_allclose(forecast[list(expected)], expected, rtol=1e-3, atol=0.5)
 
 
-def test_a_model_of_format_5_gives_the_forecast_that_it_gave():
-    folder = FORMAT_1.with_name("format_5")
-    forecast = windecho.load(folder / "model.nc").forecast(folder / "feed.nc", scenarios=3)
+@pytest.mark.parametrize("version", [5, 6])
+def test_a_model_of_a_later_format_gives_the_forecast_that_it_gave(version):
+    folder = FORMAT_1.with_name(f"format_{version}")
+    places = next(folder.glob("places.csv"), None)
+    model = windecho.load(folder / "model.nc")
+    forecast = model.forecast(folder / "feed.nc", scenarios=3, places=places)
     expected = xr.load_dataset(folder / "forecast.nc")
     xr.testing.assert_allclose(forecast[list(expected)], expected, rtol=1e-3, atol=0.05)
 

@@ -5,7 +5,7 @@ import os
 from glob import glob
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from windecho.core.errors import InputError, log, silenced
 
@@ -190,6 +190,7 @@ def main(arguments: argparse.Namespace) -> None:
     """Forecast from the model and the feed, write the file, and print what it covers."""
     import pandas as pd
 
+    from windecho.cli.replay import _replayed
     from windecho.core.disk.files import write_csv
     from windecho.live import nwp_feed
     from windecho.live.model import Model
@@ -217,26 +218,35 @@ def main(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in (*passed, "places", "map")}
     options |= {"reading": changes.get("input"), "weather_reading": changes.get("weather_model")}
     options |= {"weather_model": by_name, "warn_if_stale": True}
-    tables: dict[Path, list[pd.DataFrame]] = {}
-    covered, issues = list[Any](), _issue_times(arguments, model._stored)
+
+    def issue(issued: Any) -> tuple[Path, Any, Any, int] | InputError:
+        """Write one forecast, or return its table for a CSV; with its span and count of sites."""
+        try:
+            forecast, table = _issue(model, arguments, issue_time=issued, **options)
+        except InputError as error:
+            return error
+        _protect(inputs, path := named_for(output, forecast))
+        if path.suffix.casefold() != ".csv":
+            write_forecast(forecast, path)
+        elif table is None:
+            table = table_of(forecast)
+        return path, table, forecast.time.values[[0, -1]].astype("M8[m]"), forecast.sizes["site"]
+
+    issues = _issue_times(arguments, model._stored)
     with model._replaying():
-        for issued in issues:
-            try:
-                forecast, bid = _issue(model, arguments, issue_time=issued, **options)
-            except InputError as error:
-                if not covered and issued is issues[-1]:
-                    raise
-                log.warning(f"Nothing was issued at {issued} UTC: {error}")
-                continue
-            _protect(inputs, path := named_for(output, forecast))
-            if path.suffix.casefold() == ".csv":
-                tables.setdefault(path, []).append(table_of(forecast) if bid is None else bid)
-            else:
-                write_forecast(forecast, path)
-            covered += [forecast.time.values[[0, -1]].astype("M8[m]")]
-    for name, parts in tables.items():
-        write_csv(pd.concat(parts), name)
-    label = " from a model of synthetic wind" if "synthetic" in forecast.attrs else ""
-    written = f"{len(covered):,} issues to {output}" if arguments.until else path
-    span = f"{covered[0][0]} to {covered[-1][1]} UTC"
-    print(f"Wrote {written}: {forecast.sizes['site']} sites, {span}{label}.")
+        results = _replayed(issue, issues) if issues[1:] else [issue(issues[0])]
+    if not (made := [result for result in results if not isinstance(result, InputError)]):
+        raise cast(InputError, results[-1])
+    for issued, result in zip(issues, results, strict=True):
+        if isinstance(result, InputError):
+            log.warning(f"Nothing was issued at {issued} UTC: {result}")
+    tables: dict[Path, list[pd.DataFrame]] = {}
+    for path, table, *_ in made:
+        if table is not None:
+            tables.setdefault(path, []).append(table)
+    for path, parts in tables.items():
+        write_csv(pd.concat(parts), path)
+    label = " from a model of synthetic wind" if "synthetic" in model.dataset.attrs else ""
+    written = f"{len(made):,} issues to {output}" if arguments.until else made[0][0]
+    span = f"{made[0][2][0]} to {made[-1][2][1]} UTC"
+    print(f"Wrote {written}: {made[-1][3]} sites, {span}{label}.")

@@ -8,7 +8,7 @@ from windecho.core.arrays import Array
 
 SECOND = np.timedelta64(1, "s")
 WIDEST_STEP = 6 * 3600  # seconds that may be interpolated across, whatever a run's usual step
-_DAY = 24 * 3600
+_DAY, _SPARE_STEPS = 24 * 3600, 500
 
 
 def _usual_steps(steps: Array, held: Array) -> Array:
@@ -98,7 +98,14 @@ class RunTimes:
         """
         out = np.full((values.shape[2], len(offsets), len(origins)), np.nan, np.float32)
         newest = self.newest(origins)
-        interpolate = Interpolator(values, self.steps, self.widest_gap)
+        near = slice(None)
+        if self.delay is None and out.size:  # years in one run, of which little may be needed
+            span = (origins - self.starts[0]) // SECOND
+            ends = np.searchsorted(
+                self.steps, [span.min() + min(offsets), span.max() + max(offsets)]
+            )
+            near = slice(max(ends[0] - _SPARE_STEPS, 0), ends[1] + _SPARE_STEPS)
+        interpolate = Interpolator(values[:, near], self.steps[near], self.widest_gap)
         for index, offset in enumerate(offsets):
             found = np.full((len(origins), values.shape[2]), np.nan, np.float32)
             lacking, run = np.arange(len(origins)), newest

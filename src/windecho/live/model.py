@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -66,11 +65,11 @@ class Model:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        self._remembered: dict[Any, Any] | None = None  # during a replay, the files that were read
+        self._replayed: StoredModel | None = None  # during a replay, with the files that it read
 
     @property
     def _stored(self) -> StoredModel:
-        return StoredModel.from_dataset(self.dataset)
+        return self._replayed or StoredModel.from_dataset(self.dataset)
 
     def __repr__(self) -> str:
         return summary.describe(self._stored, self.history, self.full_history)
@@ -336,8 +335,6 @@ class Model:
             model = model.with_quantiles(quantiles)
         if weather_reading:
             model = nwp_feed.with_changes(model, weather_reading)
-        if self._remembered is not None:
-            model = replace(model, remembered=self._remembered)
         zone, notes = model.timing.schedule and model.timing.schedule.time_zone, []
         if zone not in (None, "UTC") and issue_time and not timing.states_zone(issue_time):
             notes.append(f"The issue time has no offset and was read as UTC, not as {zone}.")
@@ -373,11 +370,11 @@ class Model:
     @contextmanager
     def _replaying(self) -> Iterator[None]:
         """Read the feed and the runs only once, for forecasts that differ in their issue time."""
-        self._remembered = {}
+        self._replayed = self._stored
         try:
             yield
         finally:
-            self._remembered = None
+            self._replayed = None
 
     def from_latest(self, latest: LatestObservations, notes: Notes) -> IssuedForecast:
         """Forecast the residuals from observations that are already read: a step of `forecast`.

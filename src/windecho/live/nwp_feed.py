@@ -226,10 +226,13 @@ def set_aside_implausible(
         in_use = (starts <= timing.issued) & (starts + steps[-1] > timing.origin)
         for run in np.flatnonzero(in_use & (wrong | (excess > 1)))[-3:]:
             low, high = np.nanmin(by_step[run]), peak[run]
+            what = f"The run of {minute(starts[run])}"
+            if not single.attrs["has_runs"]:
+                what = f"The weather model around {timing.origin.astype('M8[D]')}"
             notes.add(
                 naming(
                     section.get("name"),
-                    f"The run of {minute(starts[run])} has {low:.1f} to {high:.1f} m/s over the "
+                    f"{what} has {low:.1f} to {high:.1f} m/s over the "
                     f"sites, {'calmer' if too_calm[run] else 'windier'} than any that the model "
                     f"learnt from, whose days had {climate['calmest_day']:.1f} to "
                     f"{climate['windiest_day']:.1f} m/s. It is "

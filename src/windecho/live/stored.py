@@ -306,7 +306,8 @@ class StoredModel:
         if others:
             delays = [section.get("delay_hours") or 0 for section in others]
             attributes["other_delay_hours"] = json.dumps(delays)
-        return self.from_dataset(self.dataset.assign_attrs(attributes))
+        changed = self.from_dataset(self.dataset.assign_attrs(attributes))
+        return replace(changed, remembered=self.remembered)
 
 
 def _nwp_net(model: xr.Dataset) -> xr.Dataset | None:

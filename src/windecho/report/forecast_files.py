@@ -23,10 +23,11 @@ def _rows(forecast: xr.Dataset, name: str) -> pd.DataFrame:
     """The variable `name` with a row per time and place, and a column per quantile and scenario."""
     table = forecast[name].to_dataframe("forecast").reset_index()
     quantiles = forecast.get(f"{name}_quantile", forecast.get(f"{name}_at_quantile"))
-    columns = {}
+    columns: dict[str, Array] = {}
     for values, label in ((quantiles, "q{:g}"), (forecast.get(f"{name}_scenario"), "s{}")):
-        for each in [] if values is None else values:
-            columns[label.format(each[values.dims[0]].item())] = each.values.ravel()  # type: ignore[union-attr]
+        if values is not None:
+            labels = map(label.format, values[values.dims[0]].values.tolist())
+            columns |= dict(zip(labels, values.values.reshape(len(values), -1), strict=True))
     if "data_age" in forecast and (sites := table.get("site", table.get("farm_site"))) is not None:
         columns["age_hours"] = forecast.data_age.to_series()[sites].to_numpy()
     if f"{name}_mean" in forecast:
