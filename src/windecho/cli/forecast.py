@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from windecho.core.errors import InputError, log, silenced
+from windecho.core.errors import InputError, log
 
 if TYPE_CHECKING:
     from windecho.live.model import Model
@@ -164,22 +164,19 @@ def _issue(model: "Model", arguments: argparse.Namespace, **options: Any) -> tup
 
     stored, levels, notes = model._stored, None, Notes()
     shown, step = stored.calibration.shown, stored.timing.step
-    asked = [*shown, *arguments.quantile] if arguments.quantile else None
-    forecast = model.forecast(arguments.files, quantiles=asked, **options)
-    if arguments.imbalance:
-        # The prices are those of the periods that are forecast, so these must be known first.
+
+    def at_prices(times: Any) -> list[float]:
+        nonlocal levels
         reading = stored.target.reading | (options["reading"] or {})
         reading["schedule_zone"] = stored.timing.schedule and stored.timing.schedule.time_zone
-        levels = Prices.of(arguments.imbalance, forecast.time.values, step, reading, notes).quantile
-        options["issue_time"] = (
-            forecast.forecast_reference_time.values[()] if "origin" in forecast.coords else None
-        )
-        with silenced():
-            at_levels = model.forecast(arguments.files, quantiles=[*shown, *levels], **options)
-        forecast = at_levels.assign_attrs(
-            warnings="\n".join([*forecast.warnings.splitlines(), *notes])
-        )
-    elif arguments.quantile:
+        levels = Prices.of(arguments.imbalance, times, step, reading, notes).quantile
+        return [*shown, *levels]
+
+    asked: Any = [*shown, *arguments.quantile] if arguments.quantile else None
+    asked = at_prices if arguments.imbalance else asked
+    forecast = model.forecast(arguments.files, quantiles=asked, **options)
+    forecast.attrs["warnings"] = "\n".join([*forecast.warnings.splitlines(), *notes])
+    if arguments.quantile:
         levels = np.full(forecast.sizes["time"], arguments.quantile[0])
     if arguments.time_zone:
         forecast.attrs["time_zone"] = arguments.time_zone

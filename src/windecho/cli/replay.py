@@ -10,7 +10,7 @@ from typing import Any
 from windecho.core.arrays import thread_count
 from windecho.core.errors import log
 
-_FEWEST_FOR_PROCESSES, _MOST_PROCESSES, _MOST_WARNINGS = 40, 8, 20
+_FEWEST_FOR_PROCESSES, _MOST_PROCESSES, _MOST_WARNINGS = 12, 8, 20
 _work: list[Callable[[Any], Any]] = []  # the forked processes inherit it, with the loaded model
 
 
@@ -37,7 +37,7 @@ def _results(items: Sequence[Any]) -> Iterator[tuple[Any, list[str]]]:
         return
     pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _on_one_core)
     try:
-        yield from pool.map(_with_warnings, items[1:], chunksize=4)
+        yield from pool.map(_with_warnings, items[1:], chunksize=2)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy.special import stdtrit
 
 from windecho.core.arrays import Array, blocks, cut, spread_evenly
 from windecho.models.trend import Trend
@@ -17,6 +18,7 @@ MAPPINGS = ("kriging", "inverse-distance", "nearest")
 FEWEST_SITES, _NEIGHBOURS, _SAMPLED, _EARTH_KM = 5, 24, 200, 6371
 # Tried for the trend: ranges in units of the distance to the farthest neighbour, and nuggets.
 _RANGES, _NUGGETS = (0.25, 1, 4), (0.001, 0.05, 0.2, 0.5)
+_FREEDOMS = (3, 4, 5, 6, 8, 10, 15, 30, 1000)
 
 
 def _kilometres(lon: Array, lat: Array) -> Array:
@@ -37,11 +39,19 @@ def _apart(first: Array, second: Array) -> Array:
 
 @dataclass(frozen=True)
 class Correlation:
-    """Between two sites d km apart: (1 − nugget) exp(−(d / range_km) ^ power)."""
+    """Between two sites d km apart: (1 − nugget) exp(−(d / range_km) ^ power).
+
+    The errors of kriging follow Student's t with these degrees of `freedom`.
+    """
 
     range_km: float
     power: float
     nugget: float
+    freedom: float = _FREEDOMS[-1]
+
+    def errors(self, probabilities: Array) -> Array:
+        """The quantiles of an error with variance 1."""
+        return stdtrit(self.freedom, probabilities) * np.sqrt(1 - 2 / self.freedom)
 
     def __call__(self, kilometres: Array) -> Array:
         return (1 - self.nugget) * np.exp(-((kilometres / self.range_km) ** self.power))
@@ -69,7 +79,17 @@ class Correlation:
             return cls(float(np.exp(position[0])), float(position[1]), float(position[2]))
 
         start, limits = [np.log(apart.max()), 1, 0.1], ([-7, 0.3, 1e-3], [12, 1.9, 0.99])
-        return of(least_squares(lambda x: (of(x)(apart) - found).ravel(), start, bounds=limits).x)
+        best = of(least_squares(lambda x: (of(x)(apart) - found).ravel(), start, bounds=limits).x)
+
+        # Krige each site from the others, and match the shape of those errors.
+        weights, variance = best.weights(sites[near], sites, "kriging", False)
+        rows = spread_evenly(len(values), 2000)
+        kriged = sum(values[np.ix_(rows, n)] * w for n, w in zip(near.T, weights.T, strict=True))
+        errors = np.abs(residuals[rows] - kriged) / np.sqrt(variance)
+        errors, levels = errors[np.isfinite(errors)], np.array([0.5, 0.8, 0.95])
+        shape = np.quantile(errors, levels) / (np.sqrt(np.mean(np.square(errors))) + 1e-9)
+        tried = (replace(best, freedom=freedom) for freedom in _FREEDOMS)
+        return min(tried, key=lambda each: np.abs(each.errors(0.5 + levels / 2) - shape).sum())
 
     def weights(
         self, around: Array, places: Array, mapping: str, unbiased: bool

@@ -8,7 +8,7 @@ import xarray as xr
 
 from windecho.core.arrays import Array
 from windecho.core.disk.files import PathLike
-from windecho.core.errors import InputError, Notes, listing
+from windecho.core.errors import InputError, Notes, listing, silenced
 from windecho.core.timeline import duration
 from windecho.extensions.intervals import outage
 from windecho.extensions.intervals.total import Totals
@@ -49,7 +49,6 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
     notes, new, checks = Notes(), None, request.reading.get("checks", True)
     for note in request.notes:
         notes.add(note)
-    issued = timing.now() if request.issued is None and not request.files else request.issued
     if request.new_farms is not None:
         from windecho.live.added.farms import NewFarms
 
@@ -58,14 +57,7 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
 
     # Read and check.
     plan = farm_state.plan_of(farms, request.availability, request.reading, notes)
-    feed = _read_feed(model, request, issued, plan, notes)
-    centre = max(feed.centre if feed else 0, model.timing.centre)
-    when = Timing.of(model, issued, feed.times[-1] if feed else None, centre)
-    age = timing.check_age(when, issued, request.max_age, request.warn_if_stale, notes)
-    if request.rest_of_today:
-        when = when.until_midnight(model.timing.schedule)
-    else:
-        timing.warn_if_off_schedule(model, when.issued, notes)
+    feed, when, age = _feed_and_timing(model, request, plan, notes)
     runs = _read_runs(model, request, checks, notes)
     if runs is not None and checks:
         nwp_feed.set_aside_implausible(model, runs, when, notes)
@@ -88,6 +80,28 @@ def issue(model: StoredModel, request: Request) -> xr.Dataset:
     made = replace(potential, state=state).in_unit(request.unit, notes)
     forecast = made.to_dataset(request.scenarios, request.ramp, notes)
     return forecast if age is None else forecast.assign_attrs(feed_age_hours=age)
+
+
+def times_of(model: StoredModel, request: Request) -> Array:
+    """The stamps (time) that `issue` would forecast."""
+    with silenced():
+        return _feed_and_timing(model, request, None, Notes())[1].times
+
+
+def _feed_and_timing(
+    model: StoredModel, request: Request, plan: Availability | None, notes: Notes
+) -> tuple[Latest | None, Timing, float | None]:
+    """Read the feed and settle the issue's times. Also give the feed's age in hours, if late."""
+    issued = timing.now() if request.issued is None and not request.files else request.issued
+    feed = _read_feed(model, request, issued, plan, notes)
+    centre = max(feed.centre if feed else 0, model.timing.centre)
+    when = Timing.of(model, issued, feed.times[-1] if feed else None, centre)
+    age = timing.check_age(when, issued, request.max_age, request.warn_if_stale, notes)
+    if request.rest_of_today:
+        when = when.until_midnight(model.timing.schedule)
+    else:
+        timing.warn_if_off_schedule(model, when.issued, notes)
+    return feed, when, age
 
 
 def _read_feed(

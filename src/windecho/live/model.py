@@ -1,7 +1,7 @@
 """A fitted model, and its live forecasts from the latest observations."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from windecho.core.arrays import Array
 from windecho.core.disk.files import PathLike, write_netcdf
 from windecho.core.disk.model_file import FORMAT_VERSION, KIND
 from windecho.core.errors import InputError, Notes, log
@@ -227,7 +228,7 @@ class Model:
         availability: PathLike | None = None,
         new_farms: PathLike | None = None,
         warn_if_stale: bool = False,
-        quantiles: Sequence[float] | None = None,
+        quantiles: Sequence[float] | Callable[[Array], Sequence[float]] | None = None,
         unit: str | None = None,
         rest_of_today: bool = False,
         places: pd.DataFrame | PathLike | None = None,
@@ -279,7 +280,7 @@ class Model:
             ``windecho forecast`` does.
         quantiles : list of float, optional
             The probabilities of the quantiles to give, from 0.001 to 0.999. By default, the median
-            and the ends of the study's intervals.
+            and the ends of the study's intervals. A function gives them for the times forecast.
         unit : {"kW", "MW"}, optional
             Of the power. By default kW, whatever unit was measured; or shares, if those were.
         rest_of_today : bool, default False
@@ -331,8 +332,6 @@ class Model:
         _check(model, scenarios, ramp, max_age)
         if unit not in (None, *KILOWATTS):
             raise InputError("unit", f"it cannot be {unit!r}", "Give kW or MW")
-        if quantiles is not None:
-            model = model.with_quantiles(quantiles)
         if weather_reading:
             model = nwp_feed.with_changes(model, weather_reading)
         zone, notes = model.timing.schedule and model.timing.schedule.time_zone, []
@@ -360,6 +359,10 @@ class Model:
                 map=map,
                 notes=tuple(notes),
             )
+            if callable(quantiles):
+                quantiles = quantiles(forecasting.times_of(model, request))
+            if quantiles is not None:
+                model = model.with_quantiles(quantiles)
             forecast = forecasting.issue(model, request)
         return (
             forecast

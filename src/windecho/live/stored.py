@@ -295,7 +295,8 @@ class StoredModel:
                 values = np.moveaxis(variable.values, axis, -1) @ weights.astype("f4")
                 dataset[name] = variable.dims, np.moveaxis(values, -1, axis)
         coordinates = {"probability": grid, "quantile": np.union1d(asked, [0.5])}
-        return self.from_dataset(dataset.assign_coords(coordinates))
+        changed = self.from_dataset(dataset.assign_coords(coordinates))
+        return replace(changed, remembered=self.remembered)
 
     def with_weather_settings(self, sections: list[Section]) -> "StoredModel":
         """A copy that reads its weather models with these settings, and takes their delays."""

@@ -105,6 +105,7 @@ def with_places(
     names, lon, lat, mean = map(np.concatenate, zip(*given, strict=True))
     places, errors, count = interpolation.at(lon, lat, mean), model.calibration, len(model.names)
     point, spread, scores = _carried(old, places)
+    shape = model.correlation.errors(errors.probabilities)
 
     def wider(values: Array | None, others: Array | float = np.nan) -> Array:
         assert values is not None
@@ -133,7 +134,7 @@ def with_places(
         farms=replace(model.farms, fleet=fleet),
         calibration=replace(
             errors,
-            offsets=wider(errors.offsets, ndtri(errors.probabilities)[:, None]),
+            offsets=wider(errors.offsets, shape[:, None]),
             scores=wider(errors.scores, scores),
             rmse=wider(errors.rmse),
             mae=wider(errors.mae),

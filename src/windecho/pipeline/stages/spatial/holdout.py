@@ -53,9 +53,12 @@ def _scores(
     places: Places,
     forecasts: dict[int, list[Array]],
     observed: Array,
-    levels: list[float],
+    ends: dict[float, Array],
 ) -> Iterator[dict[str, Any]]:
-    """Yield each lead's scores. `observed` (time, place) is the whole record, in m/s."""
+    """Yield each lead's scores. `observed` (time, place) is the whole record, in m/s.
+
+    `ends` has each interval's two ends, in standard deviations.
+    """
     trend, means = places.trend, places.trend.mean(study.times)
     for lead, given in forecasts.items():
         (point, deviation, _), targets = places.forecast(*given), study.split.tested(lead)[1]
@@ -67,11 +70,8 @@ def _scores(
             "rmse_m_s": np.sqrt(np.mean(np.square(errors))),
             "mae_m_s": np.abs(errors).mean(),
         }
-        for level in levels:
-            low, high = (
-                trend.speed(point + z * deviation, mean)
-                for z in ndtri([0.5 - level / 2, 0.5 + level / 2])
-            )
+        for level, pair in ends.items():
+            low, high = (trend.speed(point + z * deviation, mean) for z in pair)
             row[coverage_column(level)] = ((low <= truth) & (truth <= high))[seen].mean()
         yield row | {"count": len(errors), "sites": truth.shape[1]}
 
@@ -98,6 +98,7 @@ def run(
         lon[sample], lat[sample], study.residuals(sample, study.split.before_test)
     )
     where, forecasts = (study.store.lon.values[columns], study.store.lat.values[columns]), None
+    ends = {level: correlation.errors(0.5 + np.array([-0.5, 0.5]) * level) for level in levels}
     for mapping, mean_given in product(MAPPINGS, (False, True)):
         mean = held.held_out_mean.values * (1 if mean_given else np.nan)
         places = Interpolation(lon, lat, study.trend, correlation, mapping).at(*where, mean)
@@ -107,7 +108,7 @@ def run(
         )
         places = replace(places, near=np.searchsorted(used, places.near))
         labels = {"method": method, "mapping": mapping, "mean_given": mean_given}
-        rows += [labels | row for row in _scores(study, places, forecasts, observed, levels)]
+        rows += [labels | row for row in _scores(study, places, forecasts, observed, ends)]
     write_csv(labelled(pd.DataFrame(rows), study.label), scores)
 
 
