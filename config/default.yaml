@@ -131,6 +131,7 @@ trend: # harmonics that the record cannot resolve are left out
   daily: 3 # periods of 24, 12, 8, ... hours
   other_hours: [] # further periods
   drop_leap_day: false # remove 29 February
+  transform: sqrt # of the wind speed, as in equation 1; or none
 
 knots:
   spacing: auto # degrees; 0 makes every site a knot, as auto does for up to 200 sites
@@ -165,6 +166,8 @@ esn:
   input_scale: auto # a_u: three values that suit the number of inputs
   recurrent_density: auto # π_w: 25 links a state
   input_density: auto # π_u: 12 inputs a state
+  quadratic: true # the squared states in the readout
+  activation: tanh # or relu, the rectifier
 
 plus: # s-esn-plus. A null takes the value under `esn`; it is searched anew
   members: null
@@ -177,6 +180,8 @@ plus: # s-esn-plus. A null takes the value under `esn`; it is searched anew
   input_scale: null
   recurrent_density: null
   input_density: null
+  quadratic: null
+  activation: null
   vector: true # the wind vector as an input, where there is one
   clock: true # time of day and of year as inputs
   shortcut_lags: 1 # latest observations passed straight to the readout
@@ -251,6 +256,19 @@ model:
 output:
   forecasts: [] # methods whose test forecasts at every site are kept, under forecasts/
   published: false # set the paper's published numbers beside the computed ones
+
+# A study for each combination of these values, up to 100: see docs/experiments.md.
+#   knots.spacing: [0, 0.5, 0.75]
+#   seed: [0, 1]
+sweep: {}
+folds: 1 # rolling origins, the last of which is this study's
+fold: null # make the study just this one of the folds, counted from the earliest
+
+# Scored beside the other methods. An estimator is code, and the study runs it.
+#   ridge: {estimator: "sklearn.linear_model:Ridge", options: {alpha: 100}, lags: 3, at: knots}
+#   mine: {estimator: "my_method.py:Mine", lags: 6, at: sites}
+#   operator: {files: [operator.csv], units: MW, stamp: start}
+custom_methods: {}
 
 jobs: # how many jobs share each kind of work. Results do not depend on it, beyond rounding
   members: 2

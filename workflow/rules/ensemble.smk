@@ -1,12 +1,16 @@
+# In a sweep over the members, the batches' sums serve several ensembles, and later ones too.
+until_averaged = (lambda path: path) if plan.swept_members else temp
+
+
 rule members:
     """Run a batch of ESN members, and sum their forecasts."""
     input:
         series=lambda w: plan.series(w.method),
         parameters=lambda w: plan.work(f"{plan.tuned_as(w.method)}/parameters.json"),
     output:
-        total=temp(plan.work("{method}/total_{batch}.nc")),
+        total=until_averaged(plan.work("{method}/total_{batch}.nc")),
         networks=plan.work("{method}/networks_{batch}.nc"),
-        fewer=temp(directory(plan.work("{method}/fewer_{batch}"))),
+        fewer=until_averaged(directory(plan.work("{method}/fewer_{batch}"))),
     log:
         plan.log("members_{method}_{batch}"),
     benchmark:
@@ -19,9 +23,10 @@ rule members:
         **plan.resources("members"),
     params:
         stage=plan.stage("esn.ensemble:run_members"),
-        members=lambda w: plan.members(w.method),
-        batches=lambda w: plan.batches("members", w.method),
+        members=lambda w: plan.member_batches(w.method)[int(w.batch)].stop,
+        batches=lambda w: plan.member_batches(w.method)[int(w.batch)].step,
         additions=lambda w: plan.additions(w.method),
+        form=lambda w: plan.form(w.method),
         leads=settings["leads"],
         seed=settings["seed"],
         refit=settings["model"]["refit"],

@@ -2,6 +2,7 @@ rule score:
     """Calibrate and score one method on a batch of sites."""
     input:
         unpack(lambda w: plan.method_files(w.method)),
+        **plan.compared,
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         knots=plan.work("knots.nc"),
@@ -13,7 +14,7 @@ rule score:
     benchmark:
         plan.benchmark("score_{method}_{batch}")
     wildcard_constraints:
-        method="|".join(m for m in methods.REGISTRY if m not in plan.scored_together),
+        method="|".join(m for m in plan.method_names if m not in plan.scored_together),
     priority: 1
     conda:
         "../../envs/environment.yaml"
@@ -33,11 +34,7 @@ rule score_tables:
     """Gather the scores and the coverage of all methods."""
     input:
         trend=plan.work("trend.nc"),
-        sums=[
-            path
-            for m in plan.methods
-            for path in plan.each("{method}/sums_{batch}.nc", "sites", m)
-        ],
+        sums=plan.sums,
     output:
         **{
             name: report(path, category="Tables", labels={"name": name})
@@ -56,6 +53,8 @@ rule score_tables:
         between_knots=report(
             plan.tables["between_knots"], category="Tables", labels={"name": "between_knots"}
         ),
+        seasons=report(plan.tables["seasons"], category="Tables", labels={"name": "seasons"}),
+        validation=plan.work("validation.csv"),
         by_site=plan.result("mse_by_site.nc"),
     log:
         plan.log("score_tables"),

@@ -144,6 +144,7 @@ if plan.scored_together:
         """Score the blend and its parts on a batch of sites, so that each part forecasts once."""
         input:
             **methods.get("blend").joint_files(plan),
+            **plan.compared,
             wind=plan.result("wind.nc"),
             trend=plan.work("trend.nc"),
             knots=plan.work("knots.nc"),

@@ -3,6 +3,7 @@ rule portfolio:
     input:
         unpack(lambda w: plan.method_files(w.method)),
         **plan.farms,
+        **plan.compared,
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         after=plan.work("admitted.json"),

@@ -32,6 +32,7 @@ rule energy_errors:
     """Turn one method's forecasts into power, and sum its errors."""
     input:
         unpack(lambda w: plan.method_files(w.method)),
+        **plan.compared,
         wind=plan.result("wind.nc"),
         trend=plan.work("trend.nc"),
         farms=plan.work("farms.nc"),

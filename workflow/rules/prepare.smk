@@ -20,6 +20,7 @@ rule trend:
         periods=settings["periods"],
         reading=plan.availability,
         holdout=plan.holdout,
+        fold=plan.fold,
         archive=settings["input"]["archive"],
         watch=plan.watch_archive,
         leads=settings["leads"],

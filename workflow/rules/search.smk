@@ -19,6 +19,7 @@ rule trials:
         stage=plan.stage("esn.search:run_trials"),
         grid=lambda w: plan.grid(w.method),
         additions=lambda w: plan.additions(w.method),
+        form=lambda w: plan.form(w.method),
         settings=settings["search"],
         batches=lambda w: plan.trial_batches(w.method, int(w.round)),
         seed=settings["seed"],

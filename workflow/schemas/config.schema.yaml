@@ -193,6 +193,7 @@ properties:
       daily: {type: integer, minimum: 0, maximum: 12}
       other_hours: {type: array, uniqueItems: true, items: *positive}
       drop_leap_day: *flag
+      transform: {enum: [sqrt, none]}
   knots:
     <<: *section
     properties:
@@ -232,6 +233,8 @@ properties:
       input_scale: {anyOf: [*positive, *positives, *auto]}
       recurrent_density: {anyOf: [*share, *shares, *auto]}
       input_density: {anyOf: [*share, *shares, *auto]}
+      quadratic: *flag
+      activation: {enum: [tanh, relu]}
   plus:
     <<: *section
     properties:
@@ -245,6 +248,8 @@ properties:
       input_scale: {anyOf: [*positive, *positives, *auto, *none]}
       recurrent_density: {anyOf: [*share, *shares, *auto, *none]}
       input_density: {anyOf: [*share, *shares, *auto, *none]}
+      quadratic: {anyOf: [*flag, *none]}
+      activation: {anyOf: [{enum: [tanh, relu]}, *none]}
       vector: *flag
       clock: *flag
       cycles: *flag
@@ -344,3 +349,24 @@ properties:
       sites: *count
       lorenz: *count
   memory_mb: *auto_count
+  sweep: {} # each variant is checked as a config of its own
+  folds: {type: integer, minimum: 1, maximum: 20}
+  fold: {anyOf: [*count, *none]}
+  custom_methods:
+    type: object
+    description: 'an entry for each name, as {ridge: {estimator: "sklearn.linear_model:Ridge"}}'
+    additionalProperties:
+      <<: *section
+      properties:
+        estimator:
+          anyOf:
+            - type: string
+              pattern: '^(.+\.py|\w+(\.\w+)*):\w+$'
+              description: a class as "package.module:Class" or "file.py:Class"
+            - *none
+        options: {allOf: [{type: [object, "null"], description: "the estimator's arguments, as {alpha: 100}"}]}
+        lags: {type: integer, minimum: 1, maximum: 336}
+        at: {enum: [knots, sites]}
+        files: {type: array, items: *text, description: a list of paths or globs}
+        units: *optional_text
+        stamp: {enum: [start, end]}

@@ -2,6 +2,7 @@
 
 import json
 import time
+from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,6 +12,8 @@ import pandas as pd
 from windecho.core.disk.files import PathLike
 from windecho.core.errors import InputError, log
 from windecho.live.frames import summary
+from windecho.live.frames.backtest import Backtest
+from windecho.live.frames.prediction import terms_of
 from windecho.live.model import Model, Observations
 
 __all__ = ["InputError", "Model", "fit", "load"]
@@ -22,6 +25,7 @@ def fit(
     *,
     sites: pd.DataFrame | PathLike | None = None,
     progress: bool | None = None,
+    cores: int | None = None,
     **settings: Any,
 ) -> Model:
     """Fit a forecast model to a record of wind or power, and score it in a backtest.
@@ -57,6 +61,8 @@ def fit(
         know which sites are near or upwind, nor read a weather model's grid, and a note says so.
     progress : bool, optional
         Whether to show the progress. By default it is shown in a terminal and in a notebook.
+    cores : int, optional
+        How many cores to use; by default all that this process may.
     **settings
         Any key of the config; ``windecho init`` writes them all, with comments. The usual ones:
 
@@ -72,7 +78,7 @@ def fit(
     Returns
     -------
     Model
-        With `predict` and `plot` for the next steps, `scores`, `notes` and `save`.
+        With `predict` and `plot` for the next steps, `scores`, `backtest`, `notes` and `save`.
 
     Raises
     ------
@@ -105,15 +111,21 @@ def fit(
     # Late, so that loading a model does not import the workflow's machinery.
     from windecho.api import workflow
     from windecho.api.progress import display_for
-    from windecho.api.study import NAME, FitConfig
+    from windecho.api.study import NAME, SOURCE, FitConfig
     from windecho.cli.terminal.screen import duration
 
+    if cores is not None and (
+        isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1
+    ):
+        raise InputError(SOURCE, f"cores cannot be {cores!r}", "Give a whole number from 1")
     with TemporaryDirectory(prefix="windecho-") as scratch:
         study = FitConfig(observations, method, sites, settings, scratch)
         display, began, outcome = display_for(progress), time.monotonic(), "Stopped after"
         try:
             with study.files.plain_messages():
-                unscored = workflow.fit_and_score(study.given, Path(scratch), display)
+                unscored = workflow.fit_and_score(
+                    study.given, Path(scratch), display, study.method, cores
+                )
             outcome = "Fitted in"
         finally:
             display.close(f"{outcome} {duration(time.monotonic() - began)}.")
@@ -121,18 +133,21 @@ def fit(
         model = Model.load(folder / "model.nc")
         if not unscored:
             model.dataset = summary.with_scores(model.dataset, folder / "tables")
-    notes = [*study.files.notes, *map(study.files.shown, model.notes)]
-    notes += [f"There are no scores: {unscored}"] if unscored else []
-    model.dataset.attrs |= study.attributes | {"notes": "\n".join(notes)}
+        notes = [*study.files.notes, *map(study.files.shown, model.notes)]
+        notes += [f"There are no scores: {unscored}"] if unscored else []
+        model.dataset.attrs |= study.attributes | {"notes": "\n".join(notes)}
+        if not unscored:
+            terms = terms_of(observations, model._stored, None)
+            model._backtest = Backtest.read(folder, study.method, terms)
     for note in notes:
         log.warning(note)
     return model
 
 
-def _has_current_scores(model: Path) -> bool:
-    """Whether the study's record of its results has the model and the scores under one config."""
+def _are_current(model: Path, *results: str) -> bool:
+    """Whether the study's record of its results has the model and these under one config."""
     ledger = model.parent / "work" / "results.json"
-    names = (model.name, "tables/scores.csv", "tables/coverage.csv")
+    names = (model.name, *results)
     try:
         digests = {json.loads(ledger.read_text())[name] for name in names}
         # A file that is newer than the record was put there by hand, or by a run in progress.
@@ -174,6 +189,10 @@ def load(path: PathLike) -> Model:
     'site-net'
     """
     model, folder = Model.load(path), Path(path).parent
-    if summary.SCORES not in model.dataset.attrs and _has_current_scores(Path(path)):
+    scored = _are_current(Path(path), "tables/scores.csv", "tables/coverage.csv")
+    if scored and summary.SCORES not in model.dataset.attrs:
         model.dataset = summary.with_scores(model.dataset, folder / "tables")
+    method = model.dataset.attrs["method"]
+    if _are_current(Path(path), f"forecasts/{method}.nc", "wind.nc"):
+        model._backtest = Backtest.read(folder, method, terms_of(None, model._stored, None))
     return model

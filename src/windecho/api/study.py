@@ -18,6 +18,9 @@ from windecho.sources.common import site_table
 from windecho.sources.common.options import complete
 
 SOURCE, NAME = "windecho.fit", "fit"
+# Keywords that are mistaken for those of `fit` itself.
+ARGUMENTS = dict.fromkeys(("n_jobs", "core", "threads", "workers"), "cores")
+ARGUMENTS |= {"site": "sites", "verbose": "progress"}
 # Degrees between placeholder places: too far for one site to be served by another's NWP.
 PLACEHOLDER_SPACING = 0.5
 WITHOUT_PLACES = (
@@ -80,6 +83,12 @@ class FitConfig:
         self._sites: list[str] = []  # their names, where a frame or a table gives them
         frames.check_kind(observations, "observations")
         settings = dict(settings)
+        for typed in settings.keys() & ARGUMENTS.keys():
+            raise InputError(
+                SOURCE,
+                f"unknown key {typed}",
+                f"Did you mean {ARGUMENTS[typed]}? It is an argument",
+            )
         runs = settings.pop("weather_model", None)
         with self.files.plain_messages():
             given = config.checked(self._with_small_tables(settings, sites), SOURCE)
@@ -87,7 +96,8 @@ class FitConfig:
             if runs is not None:
                 given |= config.tidy({"weather_model": self._weather_sections(runs)}, SOURCE)
         self.given = config.with_absolute_paths(given | {"name": NAME})
-        if config.resolve(self.given, SOURCE)["model"]["method"] is None:
+        self.method: str = config.resolve(self.given, SOURCE)["model"]["method"]
+        if self.method is None:
             remedy = f"Add one of {', '.join(methods.by_priority(list(methods.REGISTRY)))}"
             raise InputError(SOURCE, "none of `methods` can be saved as a model", remedy)
 

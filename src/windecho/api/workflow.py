@@ -59,10 +59,10 @@ def _end(child: subprocess.Popen[bytes]) -> None:
 
 
 def _run(
-    given: dict[str, Any], scratch: Path, targets: list[str], display: Display
+    given: dict[str, Any], scratch: Path, targets: list[str], display: Display, cores: int | None
 ) -> dict[str, str]:
     """Make `targets`. Returns any refusals of the input, by the job's name or by ""."""
-    options = ["--directory", str(scratch), "--cores", str(thread_count()), "--", *targets]
+    options = ["--directory", str(scratch), "--cores", str(cores or thread_count()), "--", *targets]
     command = snakemake_command(given, scratch, options, RELAY)
     # Whatever a killed job leaves behind then goes with `scratch`.
     (temporary := scratch / "tmp").mkdir(exist_ok=True)
@@ -95,16 +95,24 @@ def _run(
     raise RuntimeError(f"the workflow failed:\n{printed[-4000:]}")
 
 
-def fit_and_score(given: dict[str, Any], scratch: Path, display: Display) -> str | None:
+def fit_and_score(
+    given: dict[str, Any],
+    scratch: Path,
+    display: Display,
+    method: str = "",
+    cores: int | None = None,
+) -> str | None:
     """Make the model and the scores of the config `given`, in the folder `scratch`.
 
+    The test forecasts of `method` are written too.
     Returns None, or why there is a model but no scores. Raises an InputError for bad input, and a
     RuntimeError for any other failure.
     """
-    faults = _run(given, scratch, ["model", "scores"], display)
+    exported = [f"results/{given['name']}/forecasts/{method}.nc"] * bool(method)
+    faults = _run(given, scratch, ["model", "scores", *exported], display, cores)
     # A model needs no test period, and so may be fitted on a record that ends in a long gap.
     if unscored := faults.get("score_tables"):
-        faults = _run(given, scratch, ["model"], display)
+        faults = _run(given, scratch, ["model"], display, cores)
     if faults:
         raise _refusal(next(iter(faults.values())))
     return unscored

@@ -6,13 +6,13 @@ import logging
 import sys
 
 from windecho import __version__
-from windecho.cli import export, forecast, init, inspect, redraw, run, verify
+from windecho.cli import compare, export, forecast, init, inspect, redraw, run, verify
 from windecho.cli.run import RUN_HELP
 from windecho.core.errors import ERROR_MARK, InputError
 
 __all__ = ["RUN_HELP", "main"]
 COMMANDS = {"run": run, "init": init, "inspect": inspect, "forecast": forecast, "verify": verify}
-COMMANDS |= {"export": export, "redraw": redraw}
+COMMANDS |= {"compare": compare, "export": export, "redraw": redraw}
 
 
 def _parser() -> argparse.ArgumentParser:

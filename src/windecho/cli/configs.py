@@ -28,5 +28,6 @@ def read(names: list[str]) -> dict[str, Any]:
     for name in names:
         built_in = ROOT / "config" / f"{name}.yaml"
         path = built_in if built_in.is_file() and not Path(name).is_file() else name
-        given = config.merge(given, config.tidy(read_yaml(path), str(path)))
+        part = config.tidy(read_yaml(path), str(path))
+        given = config.merge(given, config.with_files_beside(part, path))
     return given

@@ -168,15 +168,41 @@ def _given_rows(times: Array, periods: dict[str, list[str]]) -> list[range]:
     return rows
 
 
-def divide(times: Array, periods: dict[str, list[str]] | None, leads: int) -> tuple[range, Split]:
+def _fold_rows(times: Array, rows: list[range], fold: int, folds: int) -> list[range]:
+    """The periods of an earlier `fold`, from 1. Those of the last of the `folds` are `rows`.
+
+    Each fold lies one step before the next, and tests on that step. The step is the test period's
+    length in whole days, or less if that would leave the first fold under a step to train on.
+    """
+    train, validation, test = rows
+    ends = np.r_[times, times[-1] + (times[-1] - times[-2])]
+    lengths = [(ends[span.stop] - ends[span.start]) / DAY for span in (train, test)]
+    step = DAY * max(1, int(min(lengths[0] / folds, np.ceil(lengths[1]))))
+    bounds = ends[[train.stop, validation.start, validation.stop, test.start, test.start]]
+    bounds[-1] += step
+    first, *rest = np.searchsorted(times, bounds - (folds - fold) * step).tolist()
+    return [range(train.start, first), range(*rest[:2]), range(*rest[2:])]
+
+
+def divide(
+    times: Array,
+    periods: dict[str, list[str]] | None,
+    leads: int,
+    fold: tuple[int, int] | None = None,
+) -> tuple[range, Split]:
     """Split `times` by the config's `periods`, or by the default rule if there are none.
 
+    `fold` is the number of an earlier fold and the count of folds, as `_fold_rows` takes them.
     Returns the rows of `times` that the study spans, and a `Split` counted from the first of them.
     Raises InputError if a period is outside the data or too short.
     """
     rows = _given_rows(times, periods) if periods else _default_rows(times)
+    rows = _fold_rows(times, rows, *fold) if fold else rows
     for name, span in zip(PERIODS, rows, strict=True):
         needed = max(FEWEST_STEPS[name], 4 * leads)
+        if len(span) < needed and fold:
+            cause = f"fold {fold[0]}'s {name} period has {len(span)} time steps, and needs {needed}"
+            raise InputError("config key folds", cause, "Give fewer folds, or a longer record")
         if len(span) < needed:
             raise InputError(
                 f"config key periods.{name}" if periods else "the wind record",

@@ -108,8 +108,9 @@ def delivery_sums(forecast: Forecast, block: Block, levels: list[float]) -> dict
         outcomes = forecast.outcomes(lead - 1, origins, offsets[lead - 1])
         residuals = np.vstack([forecast.point[lead - 1, origins][None], outcomes])
         both = trend.speed(residuals, block.mean[targets]), usual[:, hours[targets]]
+        observed = block.to_score(lead).speed[targets]
         for index, lines in enumerate(both):
-            for name, values in _scores(lines, block.speed[targets], trend.capacity).items():
+            for name, values in _scores(lines, observed, trend.capacity).items():
                 total = sums.setdefault(name, np.zeros((2, 24, *values.shape[1:])))
                 np.add.at(total[index], hours[targets], values)
     further = {"covered": ("level",), "below": ("percentile",)}

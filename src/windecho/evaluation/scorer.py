@@ -1,5 +1,7 @@
 """The scorer: sums of each score over the test period, for one method and a block of sites."""
 
+from itertools import pairwise
+
 import numpy as np
 import xarray as xr
 
@@ -13,6 +15,8 @@ from windecho.models.quantiles import pinball
 __all__ = ["combine", "score"]
 
 SITE_SETS = ["knots", "all"]
+SEASONS = ["DJF", "MAM", "JJA", "SON"]
+POINT_SUMS = ("count", "squared_error", "absolute_speed_error", "squared_speed_error")
 MEMBERS = (np.arange(20) + 0.5) / 20  # probabilities of the quantiles that the CRPS is taken of
 
 
@@ -96,22 +100,59 @@ def _issued_sums(
     return np.mean(losses[:count], axis=0), crps, covered, np.nansum(of_median, axis=0, dtype=float)
 
 
+def _point_errors(
+    point: Array, truth: Array, block: Block, rows: slice | Array
+) -> dict[str, Array]:
+    """The terms (time, site) of POINT_SUMS at these `rows`, which are 0 in gaps."""
+    errors = truth - point
+    missing = np.isnan(errors)
+    speed_errors = np.abs(block.speed[rows] - block.trend.speed(point, block.mean[rows]))
+    errors[missing] = speed_errors[missing] = 0
+    terms = ~missing, np.square(errors), speed_errors, np.square(speed_errors)
+    return dict(zip(POINT_SUMS, terms, strict=True))
+
+
+def _as_measured(block: Block, rows: slice | Array) -> Array:
+    """The residuals stop at the capacity, for fitting. Scores take the power as measured."""
+    if (capacity := block.trend.capacity) is None:
+        return block.residuals[rows]
+    beyond = block.excess(rows) / (capacity * block.trend.scale)
+    return (block.residuals[rows] + beyond).astype(np.float32)
+
+
+def _point_sums(forecast: Forecast, block: Block, lead: int, tested: dict[str, Array]) -> dict:
+    """The variables of POINT_SUMS, from the terms that were `tested` and from the validation's."""
+    origins, rows = block.split.scored(block.split.validation, lead)
+    validated = _point_errors(
+        forecast.point[lead - 1, origins], _as_measured(block, rows), block, rows
+    )
+    months = block.times[block.split.tested(lead)[1]].astype("M8[M]").astype(int)
+    seasons, sums = (months + 1) % 12 // 3, dict[str, tuple]()
+    bounds = np.flatnonzero(np.diff(seasons, prepend=-1, append=-1))
+    for name, terms in tested.items():
+        kind = int if name == "count" else float
+        by_season = np.zeros((len(SEASONS), terms.shape[1]), kind)
+        for start, stop in pairwise(bounds):
+            by_season[seasons[start]] += terms[start:stop].sum(axis=0, dtype=kind)
+        sums[name] = "site", by_season.sum(axis=0)
+        sums[f"season_{name}"] = ("season", "site"), by_season
+        sums[f"validation_{name}"] = "site", validated[name].sum(axis=0, dtype=kind)
+    return sums
+
+
 def _score_lead(
     forecast: Forecast, block: Block, lead: int, offsets: Array, probabilities: Array, knots: Array
 ) -> xr.Dataset:
     """The sums of `score` for one lead. `offsets` are at `probabilities`, and then at MEMBERS."""
-    origins, targets = block.split.tested(lead)
+    block, (origins, targets) = block.to_score(lead), block.split.tested(lead)
     point = forecast.point[lead - 1, origins]
     if not np.isfinite(point).all():
         raise ArithmeticError("a method gave no forecast for some hours, and cannot be compared")
-    truth, further = block.residuals[targets], {}
+    truth, further = _as_measured(block, targets), {}
     if (capacity := block.trend.capacity) is not None:
-        # The residuals stop at the capacity, for fitting. Scores take the power as measured.
-        excess = block.excess(targets)
-        truth = (truth + excess / (capacity * block.trend.scale)).astype(np.float32)
-        further["above_capacity"] = ("site", np.count_nonzero(excess, axis=0))
-    errors = truth - point
+        further["above_capacity"] = ("site", np.count_nonzero(block.excess(targets), axis=0))
     if capacity is None and forecast.quantiles is None:
+        errors = truth - point
         spread = (
             np.ones_like(point) if forecast.spread is None else forecast.spread[lead - 1, origins]
         )
@@ -124,10 +165,8 @@ def _score_lead(
         loss, crps, covered, of_median = sums
         further["absolute_median_error"] = ("site", of_median)
 
-    present = np.isfinite(errors)
-    speed_errors = np.abs(block.speed[targets] - block.trend.speed(point, block.mean[targets]))
-    errors[~present] = speed_errors[~present] = 0
-    squares = np.square(errors)
+    terms = _point_errors(point, truth, block, targets)
+    squares = terms["squared_error"]
     by_time = np.zeros((len(SITE_SETS), len(block.split.test)))
     steps = block.split.tested_steps(lead)
     by_time[:, steps] = squares[:, knots].sum(axis=1), squares.sum(axis=1)
@@ -136,10 +175,7 @@ def _score_lead(
         scheduled["scheduled"] = "time", np.isin(np.arange(by_time.shape[1]), steps)
     return xr.Dataset(
         {
-            "count": ("site", present.sum(axis=0)),
-            "squared_error": ("site", squares.sum(axis=0, dtype=float)),
-            "absolute_speed_error": ("site", speed_errors.sum(axis=0, dtype=float)),
-            "squared_speed_error": ("site", np.square(speed_errors).sum(axis=0, dtype=float)),
+            **_point_sums(forecast, block, lead, terms),
             "pinball": ("site", loss),
             "crps": ("site", crps),
             "covered": (("level", "site"), covered),
@@ -185,6 +221,8 @@ def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -
         - `squared_error`, `crps`, `pinball`: on the residual scale. The pinball loss is the mean
           over the median and the intervals' ends.
         - `absolute_speed_error`, `squared_speed_error`: in m/s or the power's unit, and squared.
+        - `season_*` (lead, season, site) and `validation_*`: `count` and the three sums of the
+          point forecast's errors, in each season of the test period and in the validation period.
         - `covered` (lead, level, site): the observations inside each interval.
         - `absolute_median_error`, for power or learnt quantiles: that of the median, not the point.
         - `above_capacity`, for power only: the observations above the capacity.
@@ -232,6 +270,7 @@ def score(forecast: Forecast, block: Block, levels: list[float], knots: Array) -
         level=sorted(levels, reverse=True),
         quantile=probabilities,
         sites=SITE_SETS,
+        season=SEASONS,
         time=block.times[block.split.test.start :],
     )
 
@@ -269,3 +308,17 @@ def combine(parts: list[xr.Dataset]) -> xr.Dataset:
     at_sites = [part.drop_vars(names) for part in parts]
     whole = xr.concat(at_sites, "site", coords="minimal", compat="override").sortby("site")
     return whole.assign({name: sum(part[name] for part in parts) for name in names})
+
+
+def over_periods(parts: list[xr.Dataset]) -> xr.Dataset:
+    """Pool one method's results of `combine` for successive test periods, for `scores_table`.
+
+    Each site then stands once for each period.
+    """
+    by_time = [name for name in ("squared_error_by_time", "scheduled") if name in parts[0]]
+    at_sites = [part.drop_dims(["time", "hour"], errors="ignore") for part in parts]
+    whole = xr.concat(at_sites, "site", coords="minimal", compat="override")
+    over_time = {
+        name: xr.Variable.concat([p[name].variable for p in parts], "time") for name in by_time
+    }
+    return whole.assign(over_time).assign_coords(sites=SITE_SETS)

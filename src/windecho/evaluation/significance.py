@@ -63,7 +63,7 @@ def _errors(sums: dict[str, xr.Dataset], lead: int) -> dict[str, Array]:
     }
 
 
-def _compare(errors: Array, others: Array, lead: int, steps: int, step_hours: float) -> tuple:
+def paired_test(errors: Array, others: Array, lead: int, steps: int, step_hours: float) -> tuple:
     """The gain of `errors` over `others`, its statistic and p-value, in a test of `steps`."""
     count, span = len(errors), steps - lead + 1
     lags = max(lead, min(round(48 / step_hours), span // 10))
@@ -110,7 +110,7 @@ def lead_table(sums: dict[str, xr.Dataset], step_hours: float) -> pd.DataFrame:
     for lead in first.lead.values if len(sums) > 1 else []:
         errors, steps = _errors(sums, lead), first.sizes["time"]
         best, second = sorted(errors, key=lambda method: errors[method].sum())[:2]
-        test = _compare(errors[best], errors[second], lead, steps, step_hours)
+        test = paired_test(errors[best], errors[second], lead, steps, step_hours)
         rows.append((lead, best, second, *test))
     return pd.DataFrame(rows, columns=COLUMNS)
 
@@ -155,7 +155,7 @@ def served_table(
         others = _errors(sums, lead)
         of_model = others.pop(served)
         rows += [
-            (lead, served, method, *_compare(errors, of_model, lead, steps, step_hours))
+            (lead, served, method, *paired_test(errors, of_model, lead, steps, step_hours))
             for method, errors in others.items()
         ]
     return pd.DataFrame(rows, columns=SERVED_COLUMNS)

@@ -1,6 +1,6 @@
 """A study's wind and trend together: residuals, computed on demand for a block of sites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -102,10 +102,15 @@ class Frame:
 
 
 class Study(Frame):
-    """A `Frame` with the observations of wind.nc, which are read a block of sites at a time."""
+    """A `Frame` with the observations of wind.nc, which are read a block of sites at a time.
 
-    def __init__(self, wind: str, trend: str) -> None:
+    `lacking` are the files that say where each of the forecasts made elsewhere is missing.
+    """
+
+    def __init__(self, wind: str, trend: str, lacking: Sequence[str] = ()) -> None:
         super().__init__(trend)
+        masks = [read_netcdf(path).lacking.values for path in lacking]
+        self._lacking = np.any(masks, axis=0) if masks else None
         self.store = open_store(wind)
         self._rows = np.searchsorted(self.store.time.values, self.times)
         self._columns = self.dataset.store_site.values
@@ -139,9 +144,9 @@ class Study(Frame):
     def block(self, sites: Array) -> Block:
         trend, speed = self.trend.at(sites), self.read(TARGETS[self.target], sites)
         mean = trend.mean(self.times)
-        return Block(
-            sites, self.times, self.split, trend, mean, speed, trend.residuals(speed, mean)
-        )
+        observed = speed, trend.residuals(speed, mean)
+        lacking = None if self._lacking is None else self._lacking[:, :, sites]
+        return Block(sites, self.times, self.split, trend, mean, *observed, lacking)
 
     def residuals(self, sites: Array, rows: Array | slice = slice(None)) -> Array:
         """The residuals Y (time, site) of equation 1, with NaN in the gaps."""

@@ -121,11 +121,6 @@ def _mean_square(terms: Array) -> Array:
     return np.square(terms[:, 0]) + np.square(terms[:, 1:-1]).sum(axis=1) / 2 + terms[:, -1] ** 2
 
 
-def _rescaled(terms: Array, mean_speed: Array) -> Array:
-    """Scale the `terms` of the trend of √speed to this `mean_speed` (place), unless it is NaN."""
-    return terms * np.nan_to_num(np.sqrt(mean_speed / _mean_square(terms)), nan=1)[:, None]
-
-
 @dataclass(frozen=True)
 class Places:
     """Places without a record, and how each follows from the sites."""
@@ -160,7 +155,7 @@ class Places:
 
 
 class Interpolation:
-    """From sites at `lon` and `lat` with this `trend` of √speed, by one of MAPPINGS."""
+    """From sites at `lon` and `lat` with this `trend` of the wind, by one of MAPPINGS."""
 
     def __init__(
         self,
@@ -194,8 +189,16 @@ class Interpolation:
         # The trend's mean square error per unit of kriging variance: without and with the mean.
         self._doubts = [
             _mean_square(each - truth).mean() / variance.mean()
-            for each in (terms, _rescaled(terms, _mean_square(truth)))
+            for each in (terms, self._rescaled(terms, self._mean_speed(truth)))
         ]
+
+    def _mean_speed(self, terms: Array) -> Array:
+        return _mean_square(terms) if self._trend.square_root else terms[:, 0]
+
+    def _rescaled(self, terms: Array, mean_speed: Array) -> Array:
+        """Scale the trend's `terms` (place, term) to this `mean_speed`, unless it is NaN."""
+        ratio = np.nan_to_num(mean_speed / self._mean_speed(terms), nan=1)
+        return terms * (np.sqrt(ratio) if self._trend.square_root else ratio)[:, None]
 
     def _of_trend(self, smoothing: Correlation, near: Array, places: Array) -> tuple[Array, Array]:
         weights, variance = smoothing.weights(self._sites[near], places, self._mapping, True)
@@ -222,7 +225,7 @@ class Interpolation:
             )
             parts.append((*of_residual, *self._of_trend(self._smoothing, near[few], places[few])))
         weights, variance, terms, of_trend = map(np.concatenate, zip(*parts, strict=True))
-        terms = _rescaled(terms, mean_speed)
+        terms = self._rescaled(terms, mean_speed)
         doubt = of_trend * np.where(np.isnan(mean_speed), *self._doubts) / terms[:, -1] ** 2
         trend = replace(self._trend, coefficients=terms[:, :-1], scale=terms[:, -1])
         return Places(near, weights, variance + doubt, trend)

@@ -18,6 +18,7 @@ from windecho.core.errors import InputError, Notes, log
 from windecho.features.observations import LatestObservations
 from windecho.live import feed, forecasting, nwp_feed, stored, timing
 from windecho.live.frames import prediction, summary
+from windecho.live.frames.backtest import Backtest
 from windecho.live.frames.files import taking_frames
 from windecho.live.issued import KILOWATTS, IssuedForecast
 from windecho.live.stored import StoredModel
@@ -66,6 +67,7 @@ class Model:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
+        self._backtest: Backtest | None = None  # which `fit` and `load` give it
         self._replayed: StoredModel | None = None  # during a replay, with the files that it read
 
     @property
@@ -129,6 +131,20 @@ class Model:
         folder; elsewhere this raises an InputError, and the scores are in tables/scores.csv.
         """
         return summary.scores(self.dataset)
+
+    @property
+    def backtest(self) -> pd.DataFrame:
+        """The forecasts of the test period, with a row for each site, time and lead.
+
+        The columns are those of `predict`, and `observed`; the values are in m/s, kW or shares of
+        capacity. `save` does not keep it. A model has it from `windecho.fit`, up to 1 GB of
+        forecasts, or from `windecho.load` in the folder of a study whose ``output.forecasts`` has
+        its method. Any other raises an InputError.
+        """
+        if self._backtest is None:
+            remedy = "Run a study with its method in output.forecasts, and load the model there"
+            raise InputError("the model", "it holds no forecasts of the test period", remedy)
+        return self._backtest.as_frame(self._stored.timing.step)
 
     @property
     def history(self) -> int:

@@ -1,10 +1,12 @@
 """The registry of methods. Each is a module here, whose `METHOD` is a `base.Method`.
 
-Planning, scoring, the report and the model ask the method, and name none.
+Planning, scoring, the report and the model ask the method, and name none. A name that is not
+registered is that of one of the user's `custom_methods`.
 """
 
+from collections.abc import Iterable
 from importlib import import_module
-from typing import Any, cast
+from typing import Any
 
 from windecho.methods.base import Method, SavedMethod
 
@@ -27,17 +29,30 @@ REGISTRY = {
 REFERENCE = "persistence"  # every skill is measured against it
 
 
+class _Titles(dict[str, str]):
+    def __missing__(self, method: str) -> str:
+        return method
+
+
 def module_of(method: str) -> str:
-    return f"windecho.methods.{REGISTRY[method]}"
+    return f"windecho.methods.{REGISTRY.get(method, 'custom')}"
 
 
 def get(method: str) -> Method:
-    return import_module(module_of(method)).METHOD
+    module = import_module(module_of(method))
+    return module.METHOD if method in REGISTRY else module.Custom(method)
+
+
+def in_order(methods: Iterable[str]) -> list[str]:
+    """`methods` in the order of tables and figures: the user's own come before the reference."""
+    given = list(methods)
+    known = [method for method in dict.fromkeys([*REGISTRY, *given]) if method in given]
+    return sorted(known, key=REFERENCE.__eq__)
 
 
 def saved(method: str) -> SavedMethod:
     """As `get`, for a method that can be saved as a model."""
-    return cast(SavedMethod, get(method))
+    return import_module(f"windecho.methods.{REGISTRY[method]}").METHOD
 
 
 def load(method: str, **arguments: Any) -> Any:
@@ -65,5 +80,5 @@ def __getattr__(name: str) -> Any:
     if name == "METHODS":  # those of a default study, with their titles and modules
         return {m: (get(m).title, module) for m, module in REGISTRY.items() if get(m).general}
     if name == "TITLES":
-        return {method: get(method).title for method in REGISTRY} | {"esn": "ESN"}
+        return _Titles({method: get(method).title for method in REGISTRY} | {"esn": "ESN"})
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -46,6 +46,7 @@ class Method:
     general = True  # False if a default study does not score it
     priority = 0  # above 0 for a `SavedMethod`; `model.method: auto` takes the highest
     uses_observations = True  # False if it forecasts from the weather models alone
+    calibrates_total = True  # False if the farms' total must follow its quantiles as they stand
     uses_features = False  # True if it needs the other sites, covariates or NWP of work/scene.nc
 
     # Settings

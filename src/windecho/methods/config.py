@@ -11,8 +11,8 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from windecho.core.schedule import Schedule, clock_time
 from windecho.core.text.yaml_files import read_yaml
 from windecho.core.timeline import PERIODS, seconds_in
 from windecho.core.weather_models import as_list
+from windecho.methods import custom, sweep
 
 Settings = dict[str, Any]
 # The (section, key) of each setting that may name a small file, such as a table of farms.
@@ -41,6 +42,9 @@ FILE_KEYS = [
     ("power", "shear"),
     ("power", "imbalance"),
 ]
+# What other forecasting libraries call some of the keys.
+OTHER_NAMES = dict.fromkeys(("h", "horizon", "steps", "prediction_length"), "leads")
+OTHER_NAMES |= {"random_state": "seed", "level": "calibration.levels", "freq": "input.step"}
 
 
 @cache
@@ -50,11 +54,11 @@ def _shipped(name: str) -> Settings:
     return yaml.load((ROOT / name).read_text(encoding="utf-8"), loader)
 
 
-def _schema() -> Settings:
-    """The config's JSON schema, with the names of the registered methods filled in."""
+def _schema(own: Iterable[str] = ()) -> Settings:
+    """The config's JSON schema, with the names of the registered methods and the user's `own`."""
     schema = _shipped("workflow/schemas/config.schema.yaml")
     names = list(methods.REGISTRY)
-    schema["$defs"]["method"]["enum"] = names
+    schema["$defs"]["method"]["enum"] = [*names, *own]
     schema["properties"]["model"]["properties"]["method"]["enum"] = [
         "auto",
         *methods.by_priority(names),
@@ -154,17 +158,36 @@ def _scalar(value: Any, forms: list[Settings]) -> Any:
     return str(value) if only_text and type(value) is int else value
 
 
+def _keys(schema: Settings, path: str = "") -> Iterator[str]:
+    """Every key that `schema` names, such as `knots.spacing`."""
+    for form in schema.get("anyOf", [schema]):
+        for key, inner in form.get("properties", {}).items():
+            yield from (f"{path}{key}", *_keys(inner, f"{path}{key}."))
+
+
+def _meant(key: str, known: Iterable[str], path: str) -> str | None:
+    """The likeliest key for an unknown one in the section `path`, which has the keys `known`."""
+    alike = [f"{path}{name}" for name in difflib.get_close_matches(key, known, 1)]
+    elsewhere = [name for name in _keys(_schema()) if f".{name}".endswith(f".{key}")]
+    found = alike + elsewhere if path else [OTHER_NAMES.get(key), *elsewhere, *alike]
+    return next(filter(None, found), None)
+
+
 def _tidy(value: Any, schema: Settings, path: str, source: str) -> Any:
     """`value` with keys in lower case, dates as text and typed numbers as numbers."""
     forms = schema.get("anyOf", [schema])
     by_type = {form.get("type"): form for form in forms}
+    if path == "sweep.":
+        return sweep.tidied(value, lambda part: tidy(part, f"{source}, under sweep"), source)
+    if isinstance(value, Mapping) and (entry := schema.get("additionalProperties")):
+        return {str(n): _tidy(item, entry, f"{path}{n}.", source) for n, item in value.items()}
     if isinstance(value, Mapping) and "object" in by_type:
         known, tidied = by_type["object"]["properties"], {}
         for typed, item in value.items():
             key = re.sub(r"[ -]", "_", str(typed).strip().casefold())
             if key not in known:
-                near = difflib.get_close_matches(key, known, 1)
-                remedy = f"Did you mean {path}{near[0]}? " if near else ""
+                near = _meant(key, known, path)
+                remedy = f"Did you mean {near}? " if near else ""
                 remedy += f"The keys there are {', '.join(known)}"
                 raise InputError(source, f"unknown key {path}{typed}", remedy)
             if key in tidied:
@@ -201,7 +224,8 @@ def _wanted(schema: Settings) -> str:
 
 def _validate(settings: Settings, source: str) -> None:
     """Raise an InputError that names the first key whose value the schema refuses."""
-    error = next(jsonschema.Draft202012Validator(_schema()).iter_errors(settings), None)
+    own = settings["custom_methods"] if isinstance(settings["custom_methods"], dict) else ()
+    error = next(jsonschema.Draft202012Validator(_schema(own)).iter_errors(settings), None)
     if error is None:
         return
     while deeper := [inner for inner in error.context if inner.relative_path]:
@@ -282,6 +306,10 @@ def _check_together(settings: Settings, source: str) -> None:
         raise InputError(source, "input.target is power, and the input is wind", "Give input.files")
     if settings["model"]["method"] not in ("auto", *settings["methods"]):
         raise InputError(source, "model.method is not among the methods", "Add it to `methods`")
+    for name in settings["output"]["forecasts"]:
+        if "files" in settings["custom_methods"].get(name, {}):
+            cause = f"output.forecasts has {name}, whose forecasts are files of your own"
+            raise InputError(source, cause, "Leave it out there")
     lead = settings["power"]["lead"]
     if lead != "auto" and lead > settings["leads"] and not _for_next_day(settings):
         raise InputError(source, "power.lead is beyond `leads`", "Lower it, or raise `leads`")
@@ -290,6 +318,16 @@ def _check_together(settings: Settings, source: str) -> None:
 def tidy(given: Mapping[str, Any], source: str) -> Settings:
     """`given` in the schema's spelling, without defaults. An unknown key is refused."""
     return _tidy(given, _schema(), "", source)
+
+
+def with_files_beside(given: Settings, path: str | Path) -> Settings:
+    """`given`, where a custom method's file that is not here is taken from beside `path`."""
+
+    def found(name: str) -> str:
+        beside = os.path.join(os.path.dirname(path), name)
+        return beside if os.path.exists(beside) and not os.path.exists(name) else name
+
+    return custom.with_paths(given, found)
 
 
 def checked(given: Mapping[str, Any], source: str) -> Settings:
@@ -312,7 +350,8 @@ def with_config_files(given: Mapping[str, Any], paths: Sequence[str | Path]) -> 
         # As a module of another workflow, windecho is given only part of that workflow's config.
         overridden = {key: value for key, value in content.items() if key in given}
         merged = merge(merged, tidy(overridden, str(path)))
-    return merge(merged, tidy(given, ", ".join(map(str, paths)) or "the config"))
+    merged = merge(merged, tidy(given, ", ".join(map(str, paths)) or "the config"))
+    return reduce(with_files_beside, reversed(paths), merged)
 
 
 def whole(given: Mapping[str, Any], source: str = "the config") -> Settings:
@@ -326,14 +365,25 @@ def resolve(given: Mapping[str, Any], source: str = "the config") -> Settings:
     _validate(settings, source)
     if isinstance(settings["weather_model"], list):
         settings["weather_model"] = _settled_models(settings["weather_model"], source)
+    own = custom.settled(settings["custom_methods"], list(methods.REGISTRY), source)
+    settings["custom_methods"] = own
+    settings["methods"] = list(dict.fromkeys([*settings["methods"], *own]))
     for name in methods.REGISTRY:
         methods.get(name).settle(settings, source)
+    sweep.check(settings, source)
     _check_together(settings, source)
     if not _for_next_day(settings) and settings["power"]["lead"] == "auto":
         settings["power"]["lead"] = min(2, settings["leads"])
     if settings["model"]["method"] == "auto":
         settings["model"]["method"] = next(iter(methods.by_priority(settings["methods"])), None)
     return settings
+
+
+def varied(given: Settings, changes: sweep.Changes) -> Settings:
+    """The whole config `given` as that of one variant: with these `changes`, and no variants."""
+    for key, value in changes.items():
+        given = merge(given, sweep.nested(key, value))
+    return given | {"sweep": {}, "folds": given["folds"] if given["fold"] else 1}
 
 
 def typed_files(settings: Settings) -> dict[tuple[str, str], str]:
@@ -350,7 +400,7 @@ def with_absolute_paths(given: Settings) -> Settings:
         if given.get(key):
             sections = [_with_absolute_files(section) for section in as_list(given[key])]
             given = given | {key: sections if isinstance(given[key], list) else sections[0]}
-    return given
+    return custom.with_paths(given, os.path.abspath)
 
 
 def _with_absolute_files(section: Any) -> Any:

@@ -43,6 +43,7 @@ _METHODS = [methods.get(name) for name in methods.REGISTRY]
 SECTIONS = {method.name: method.section for method in _METHODS if isinstance(method, Networks)}
 SIZING_KEYS = (
     *("leads", "methods", "input", "search", "eof", "spatial", "model", "lorenz", "jobs", "seed"),
+    "custom_methods",
     *dict.fromkeys(method.section for method in _METHODS if method.section),
 )
 
@@ -91,7 +92,7 @@ class MemoryLimit:
 KINDS = (
     *("light", "figure", "streaming", "series", "scene", "components", "kriging"),
     *("score", "all_sites", "model", "lorenz"),
-    *("trials", "members", "ensemble", "eof", "arima", "frk", "var"),
+    *("trials", "members", "ensemble", "eof", "arima", "frk", "var", "custom"),
 )
 
 
@@ -129,7 +130,7 @@ class Estimates(Workload, ModelSize):
     trials, members = partialmethod(declared, "trials"), partialmethod(declared, "members")
     ensemble, eof = partialmethod(declared, "ensemble"), partialmethod(declared, "eof")
     arima, frk = partialmethod(declared, "arima"), partialmethod(declared, "frk")
-    var = partialmethod(declared, "var")
+    var, custom = partialmethod(declared, "var"), partialmethod(declared, "custom")
 
     def search(self, method: str) -> Search:
         return ensemble_of(method).search(self)

@@ -7,11 +7,12 @@ from typing import Any
 from windecho import methods
 from windecho.core.disk.model_file import prefixed
 from windecho.core.schedule import Schedule
+from windecho.methods import sweep
 from windecho.methods.config import Settings
 from windecho.methods.estimates import SECTIONS, Estimates, Size, ensemble_of
 from windecho.methods.paths import Paths
 from windecho.models.esn.grid import Search
-from windecho.models.esn.parameters import DESCRIPTIONS
+from windecho.models.esn.parameters import DESCRIPTIONS, FORM
 from windecho.sources.archive_layout import all_site_files
 
 TABLES = ["1", "2", "3", "4", "s1", "s2"]
@@ -31,12 +32,22 @@ class Layout(Paths):
         self.scored_together = [m for group in groups if len(group) > 1 for m in group]
         self.of_wind = settings["input"]["target"] == "wind"
         self.schedule = Schedule.of(settings["schedule"])
+        own = settings["custom_methods"]
+        self.method_names = [*methods.REGISTRY, *own]  # of all that a rule can be asked for
+        self.estimators = [name for name in own if "estimator" in own[name]]
+        self.made_elsewhere = [name for name in own if "files" in own[name]]
+        # What the variants of `sweep` and of `folds` change, by the name of the table of each.
+        every = {"sweep": sweep.combinations(settings), "folds": sweep.folds(settings)}
+        self.varied = {name: changes for name, changes in every.items() if changes}
 
     def tuned_as(self, method: str) -> str:
         return ensemble_of(method).tuned_as if method in SECTIONS else method
 
     def grid(self, method: str) -> dict[str, Any]:
         return {name: self.settings[SECTIONS[method]][name] for name in DESCRIPTIONS}
+
+    def form(self, method: str) -> dict[str, Any]:
+        return {name: self.settings[SECTIONS[method]][name] for name in FORM}
 
     def additions(self, method: str) -> dict[str, Any] | None:
         return ensemble_of(method).additions(self.settings)
@@ -84,6 +95,22 @@ class Layout(Paths):
     def method_files(self, method: str) -> dict[str, Any]:
         return methods.get(method).files(self)
 
+    def estimator_files(self, method: str) -> dict[str, str]:
+        at_knots = self.settings["custom_methods"][method]["at"] == "knots"
+        return {"knot_series": self.work("knot_series.nc")} if at_knots else {}
+
+    @property
+    def sums(self) -> list[str]:
+        """The files of every method's scores, summed over each batch of sites."""
+        pattern = "{method}/sums_{batch}.nc"
+        return [path for method in self.methods for path in self.each(pattern, "sites", method)]
+
+    @property
+    def compared(self) -> dict[str, list[str]]:
+        """The files that say where forecasts made elsewhere are missing, and none is scored."""
+        files = [self.work(f"{name}/lacking.nc") for name in self.made_elsewhere]
+        return {"lacking": files} if files else {}
+
     @property
     def farms(self) -> dict[str, str]:
         return {"farms": self.work("farms.nc")} if self.of_wind else {}
@@ -91,7 +118,8 @@ class Layout(Paths):
     @property
     def tables(self) -> dict[str, str]:
         """The tables beside the scores and the paper's."""
-        names = ["portfolio", "ramps", "lead_test", "served_test", "between_knots"]
+        names = ["portfolio", "ramps", "lead_test", "served_test", "between_knots", "seasons"]
+        names += list(self.varied)
         names += ["holdout"] * bool(self.settings["spatial"]["holdout"])
         names += ["inputs"] * any("scene" in self.method_files(m) for m in self.methods)
         names += ["availability"] * bool(self.settings["input"]["availability"])
@@ -107,7 +135,7 @@ class Layout(Paths):
     @property
     def further(self) -> list[str]:
         """The methods that the paper's tables and figures have no place for."""
-        return [m for m in methods.REGISTRY if m in self.methods and m not in COMPARED]
+        return [m for m in methods.in_order(self.methods) if m not in COMPARED]
 
     @property
     def also_explored(self) -> list[str]:
@@ -120,6 +148,7 @@ class Layout(Paths):
             "figure_4": {"method": method},
             "figure_5": {"method": method, "lead": lead},
             "further_methods": {"method": method, "lead": lead, "further": self.further},
+            "sweep": {"keys": list(self.settings["sweep"]), "lead": lead},
         }
         return options.get(figure, {})
 
@@ -128,7 +157,9 @@ class Layout(Paths):
         names = [n for n in FIGURES if n != "s1" or self.settings["lorenz"]["enabled"]]
         names = [n for n in names if self.of_wind or n not in OF_TURBINES]
         searches = [f"search_{m}" for m in self.searched if self.search(m).needed]
-        return [f"figure_{name}" for name in names] + searches
+        return (
+            [f"figure_{name}" for name in names] + searches + ["sweep"] * ("sweep" in self.varied)
+        )
 
     @property
     def drawn(self) -> list[str]:
@@ -145,7 +176,8 @@ class Layout(Paths):
         names = ["scores", "coverage", "mixture", *(f"trials_{m}" for m in self.searched)]
         names += ["farms", "energy", "energy_by_quantile"] * self.of_wind
         names += ["lorenz"] * self.settings["lorenz"]["enabled"]
-        return [self.result(f"tables/{name}.csv") for name in names] + list(self.tables.values())
+        files = [f"{name}.csv" for name in names] + [f"{name}.tex" for name in self.varied]
+        return [self.result(f"tables/{file}") for file in files] + list(self.tables.values())
 
     @property
     def all_tables(self) -> list[str]:
@@ -172,6 +204,7 @@ class Layout(Paths):
             "figure_4": {"by_site": self.result("mse_by_site.nc")},
             "figure_5": energy,
             "further_methods": energy,
+            "sweep": {"table": self.result("tables/sweep.csv")},
             "figure_s4": {"farms": self.work("farms.nc")},
             **{
                 f"search_{m}": {"trials": self.result(f"tables/trials_{m}.csv")}

@@ -44,6 +44,9 @@ class Networks(Mapped, SavedMethod):
 
         chosen = read_json(layout.work(f"{self.tuned_as}/parameters.json"))["parameters"]
         values = ", ".join(f"{name} {value:g}" for name, value in chosen.items())
+        given = layout.settings[self.section]
+        values += "; no squares in the readout" * (not given["quadratic"])
+        values += "; the rectifier in place of tanh" * (given["activation"] == "relu")
         return f"{layout.members(self.name)} members; {values}"
 
     # Resources

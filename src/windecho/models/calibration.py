@@ -133,9 +133,10 @@ def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:
         q(h, p) = Quantile_p[(Y(t + h) − Ŷ(t + h | t)) / s(t, h)]
 
     Y is the observed residual, Ŷ the point forecast and s the spread, or 1 without one. Missing
-    observations are left out. If the forecast has a `shape`, the quantiles pooled over all sites,
-    q is shrunk towards it with weight 2000 / (2000 + n), for n errors at the site. For wind, the
-    share 4000 / (4000 + N) of the pooled mean error is then taken off, for N validation origins.
+    observations are left out, and q is 0 where all are. If the forecast has a `shape`, the
+    quantiles pooled over all sites, q is shrunk towards it with weight 2000 / (2000 + n), for n
+    errors at the site. For wind, the share 4000 / (4000 + N) of the pooled mean error is then
+    taken off, for N validation origins.
 
     A forecast with learnt `quantiles` takes the pooled `shape` alone, or else is left as it is.
 
@@ -183,7 +184,7 @@ def calibrate(forecast: Forecast, block: Block, probabilities: Array) -> Array:
     for index in range(len(forecast.point)):
         origins, targets = block.split.scored(block.split.validation, index + 1)
         errors = forecast.errors(index, origins, block.residuals[targets])
-        at_site = column_quantiles(errors, probabilities)
+        at_site = np.nan_to_num(column_quantiles(errors, probabilities))
         if forecast.shape is not None:
             pooled = np.interp(probabilities, SHAPE_AT, forecast.shape[index])[:, None]
             at_site += (

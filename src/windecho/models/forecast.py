@@ -1,7 +1,7 @@
 """The interface between methods and the scorer: a `Forecaster` maps a `Block` to a `Forecast`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -43,6 +43,8 @@ class Block:
         The observed wind speed in m/s, or the measured power in kW or as a share. NaN in gaps.
     residuals : ndarray, shape (time, site)
         Y, without a unit. NaN in gaps.
+    lacking : ndarray of bool, shape (lead, test time, site), optional
+        Where forecasts made elsewhere are missing, so that no method is scored there.
 
     Examples
     --------
@@ -72,6 +74,26 @@ class Block:
     mean: Array
     speed: Array
     residuals: Array
+    lacking: Array | None = None
+
+    def to_score(self, lead: int) -> "Block":
+        """Return the block with gaps where some method lacks the forecast at this lead.
+
+        Parameters
+        ----------
+        lead : int
+            In time steps.
+
+        Returns
+        -------
+        Block
+        """
+        if self.lacking is None:
+            return self
+        speed, residuals = self.speed.copy(), self.residuals.copy()
+        for values in (speed, residuals):
+            values[cut(self.split.test)][self.lacking[lead - 1]] = np.nan
+        return replace(self, speed=speed, residuals=residuals)
 
     def after(self, origins: range, lead: int) -> Array:
         """Return the valid times of forecasts, which may lie beyond the end of the record.

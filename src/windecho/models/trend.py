@@ -4,7 +4,7 @@ The square root of the speed at each site is a sum of harmonics plus a scaled re
 forecasting methods work on the residuals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -118,16 +118,21 @@ def candidate_periods(yearly: int, daily: int, other: list[float], leap_days: bo
     return np.unique(np.concatenate([of_year, 24 / np.arange(1, daily + 1), other]))[::-1]
 
 
-def transformed(values: Array, capacity: Array | None) -> Array:
+def transformed(values: Array, capacity: Array | None, square_root: bool = True) -> Array:
     """Put values (..., site) on the scale of the trend.
 
-    That is √Z for a speed Z in m/s. Given each site's `capacity`, it is power as a share of
-    capacity, clipped to [0, 1], so that a small negative reading counts as standstill.
+    That is √Z for a speed Z in m/s, or Z without `square_root`. Given each site's `capacity`, it is
+    power as a share of capacity, clipped to [0, 1], so that a small negative reading counts as
+    standstill.
     """
-    return np.sqrt(values) if capacity is None else np.clip(values / capacity, 0, 1)
+    if capacity is not None:
+        return np.clip(values / capacity, 0, 1)
+    return np.sqrt(values) if square_root else values
 
 
-def regress(design: Array, speed: Array, capacity: Array | None = None) -> tuple[Array, Array]:
+def regress(
+    design: Array, speed: Array, capacity: Array | None = None, square_root: bool = True
+) -> tuple[Array, Array]:
     """Fit the trend by least squares, at each site on its own.
 
     Each site uses the time steps at which it has data. Where gaps leave the regression
@@ -142,6 +147,8 @@ def regress(design: Array, speed: Array, capacity: Array | None = None) -> tuple
         Wind speed Z [m/s], or power if `capacity` is given. NaN marks a gap.
     capacity : ndarray, shape (site,), optional
         Capacity, in the unit of the power. The share of capacity then replaces √Z.
+    square_root : bool, default True
+        False fits the speed itself.
 
     Returns
     -------
@@ -173,7 +180,7 @@ def regress(design: Array, speed: Array, capacity: Array | None = None) -> tuple
     (array([[ 2.5,  0.4, -0.2]]), array([0.3]))
     """
     present = np.isfinite(speed)
-    root = transformed(np.where(present, speed, 0).astype(float), capacity)
+    root = transformed(np.where(present, speed, 0).astype(float), capacity, square_root)
     terms = design.shape[1]
     grams = np.tile(design.T @ design, (speed.shape[1], 1, 1))
     for site in np.flatnonzero(~present.all(axis=0)):
@@ -207,6 +214,8 @@ class Trend:
     capacity : ndarray, shape (site,), optional
         Capacity of each site, if the target is power. The share of capacity then replaces √Z, so
         that a forecast of the mean has the least squared error in power.
+    square_root : bool, default True
+        False if the trend is that of the speed Z itself, with β and γ in m/s.
 
     Notes
     -----
@@ -235,6 +244,7 @@ class Trend:
     scale: Array
     leap_days: bool
     capacity: Array | None = None
+    square_root: bool = True
 
     @classmethod
     def fit(cls, times: Array, speed: Array, periods: Array, leap_days: bool = True) -> "Trend":
@@ -273,9 +283,8 @@ class Trend:
             The trend of those sites, in that order.
         """
         capacity = None if self.capacity is None else self.capacity[sites]
-        return Trend(
-            self.periods, self.coefficients[sites], self.scale[sites], self.leap_days, capacity
-        )
+        coefficients, scale = self.coefficients[sites], self.scale[sites]
+        return replace(self, coefficients=coefficients, scale=scale, capacity=capacity)
 
     def bounded(self, root: Array) -> Array:
         """Clip values on the scale of the trend to what is physically possible.
@@ -323,7 +332,7 @@ class Trend:
         ndarray, shape (time, site)
             The residuals Y of equation 1 [unitless], with the same gaps.
         """
-        departures = transformed(speed, self.capacity) - mean
+        departures = transformed(speed, self.capacity, self.square_root) - mean
         departures /= self.scale.astype(np.float32)
         return departures
 
@@ -343,7 +352,9 @@ class Trend:
             Wind speed Z [m/s], or power in the unit of `capacity`.
         """
         root = self.bounded(mean + self.scale.astype(np.float32) * residuals)
-        return root**2 if self.capacity is None else root * self.capacity
+        if self.capacity is not None:
+            return root * self.capacity
+        return root**2 if self.square_root else root
 
     def to_dataset(self) -> xr.Dataset:
         """Put the trend into a dataset, to be saved.
@@ -351,8 +362,8 @@ class Trend:
         Returns
         -------
         xarray.Dataset
-            `period`, `trend_coefficient`, `trend_scale`, any `capacity`, and the attribute
-            `leap_days`.
+            `period`, `trend_coefficient`, `trend_scale`, any `capacity`, and the attributes
+            `leap_days` and, for a trend of the speed itself, `transform`.
         """
         order = "intercept, then a cosine and a sine for each period; time in hours since 2000"
         return xr.Dataset(
@@ -362,7 +373,8 @@ class Trend:
                 "trend_scale": ("site", self.scale, {"long_name": "gamma"}),
                 **({} if self.capacity is None else {"capacity": ("site", self.capacity)}),
             },
-            attrs={"leap_days": int(self.leap_days)},
+            attrs={"leap_days": int(self.leap_days)}
+            | ({} if self.square_root else {"transform": "none"}),
         )
 
     @classmethod
@@ -382,4 +394,5 @@ class Trend:
         arrays = (dataset[name].values for name in ("period", "trend_coefficient", "trend_scale"))
         periods, coefficients, scale = arrays
         capacity = dataset.capacity.values if "capacity" in dataset else None
-        return cls(periods, coefficients, scale, bool(dataset.attrs["leap_days"]), capacity)
+        leap_days, square_root = bool(dataset.attrs["leap_days"]), "transform" not in dataset.attrs
+        return cls(periods, coefficients, scale, leap_days, capacity, square_root)

@@ -11,7 +11,7 @@ import sys
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -28,6 +28,14 @@ PRIVATE = {
         *("execute", "dag", "scheduler", "persistence", "logger_manager", "nodes", "get_rule"),
         *("is_main_process", "remote_exec", "overwrite_configfiles", "modifier"),
         *("resource_settings", "global_resources", "deployment_settings", "rules"),
+        "dag_settings",
+    ),
+    "rules:Rule": (
+        "is_producer",
+        "get_wildcards",
+        "expand_input",
+        "expand_output",
+        "expand_params",
     ),
     "dag:DAG": (
         *("register_running", "finish", "postprocess", "update_checkpoint_dependencies", "jobs"),
@@ -73,6 +81,38 @@ class Executor:
         return hasattr(self.settings, "jobname_prefix")
 
 
+class Rules:
+    """The rules of one study, or of one of its variants."""
+
+    def __init__(self, rules: list[Any]) -> None:
+        self._rules = [(rule, rule.expand_input) for rule in rules]
+
+    def recipe(self, path: str) -> Recipe | None:
+        """The job that would make `path`, with its inputs as its rule names them; or None."""
+        for rule, expand_input in self._rules:
+            if rule.is_producer(path):
+                wildcards = rule.get_wildcards(path)
+                inputs, outputs = expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
+                params = rule.expand_params(wildcards, inputs, outputs, None)[0]
+                return _recipe(
+                    SimpleNamespace(input=inputs, output=outputs, params=params, benchmark=None)
+                )
+        return None
+
+    def redirect(self, moved: dict[str, str]) -> None:
+        """Have their jobs read each input that is a key of `moved` from the path that it gives."""
+        from snakemake.io import IOFile
+
+        def expanded(rule: Any, expand_input: Any, *arguments: Any, **keywords: Any) -> tuple:
+            named, *rest = expand_input(*arguments, **keywords)
+            inputs = type(named)(IOFile(moved[f], rule) if f in moved else f for f in named)
+            inputs._take_names(named._get_names())
+            return inputs, *rest
+
+        for rule, expand_input in self._rules:
+            rule.expand_input = partial(expanded, rule, expand_input)
+
+
 class Run:
     """What windecho needs to know of Snakemake's `workflow` object."""
 
@@ -116,6 +156,18 @@ class Run:
             if n in requested
         )
         return sorted({os.path.expandvars(str(value)).strip("'\"") for value in given})
+
+    def may_run(self, part: str) -> bool:
+        """Whether this process is to run a rule whose name holds `part`."""
+        allowed = self._workflow.dag_settings.allowed_rules
+        return not allowed or any(part in name for name in allowed)
+
+    def rules_in(self, folder: str) -> Rules:
+        """The rules of the study in `folder`: those that write their logs there."""
+        logs = f"{folder}/logs/"
+        return Rules(
+            [rule for rule in self._workflow.rules if rule.log and rule.log[0].startswith(logs)]
+        )
 
     def outcome(self, target: Any) -> tuple[set[str], bool] | None:
         """The files that the run made or found current, and whether the rule `target` was reached.

@@ -105,7 +105,8 @@ def refuse_orphans(folder: Path) -> None:
             f"Wait for them, or stop them with `scancel {' '.join(queued)}`, and run again",
         )
     (folder / MARKER).unlink(missing_ok=True)
-    if running := [path.stem for path in sorted(folder.glob("logs/*.log")) if _is_running(path)]:
+    logs = sorted([*folder.glob("logs/*.log"), *folder.glob("variants/*/logs/*.log")])
+    if running := [path.stem for path in logs if _is_running(path)]:
         raise InputError(
             folder,
             f"jobs of an earlier run are still working ({listing(running)})",

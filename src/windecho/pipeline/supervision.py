@@ -17,6 +17,7 @@ from windecho.pipeline.deposit.results import ASIDE, MODEL, NOT_RESULTS, NOTICE,
 from windecho.pipeline.engine import SUPPORTED_SNAKEMAKE, Executor, Tracked
 from windecho.pipeline.messages import Began, Ended
 from windecho.pipeline.plan import Plan
+from windecho.pipeline.plan.variants import Variants
 
 __all__ = [
     "ASIDE",
@@ -79,13 +80,16 @@ def _prepare(plan: Plan, origins: Origins, executor: Executor) -> None:
 
 
 @contextmanager
-def _real_run(plan: Plan, study: Tracked, all_rule: Any, executor: Executor) -> Iterator[None]:
+def _real_run(
+    variants: Variants, study: Tracked, all_rule: Any, executor: Executor
+) -> Iterator[None]:
     """Hold the study's lock for one run, and record afterwards which results are current."""
-    origins, folder = study.origins, study.origins.folder
+    plan, origins, folder = variants.main, study.origins, study.origins.folder
     with guards.plain_errors():
         _prepare(plan, origins, executor)
     results = Results(folder, plan.digest)
     provenance.write_config(plan, folder, results)
+    provenance.write_variants(variants)
     provenance.write(plan, origins)
     log.debug(Began(Path.cwd(), folder.absolute(), plan.run.logs, plan.run.cores, plan.searches()))
     study.on_start = lambda outputs: results.spare_model() if study.lasting in outputs else None
@@ -106,20 +110,20 @@ def _real_run(plan: Plan, study: Tracked, all_rule: Any, executor: Executor) -> 
 
 
 @contextmanager
-def _dry_run(plan: Plan, folder: Path, warnings: list[str]) -> Iterator[None]:
+def _dry_run(variants: Variants, folder: Path, warnings: list[str]) -> Iterator[None]:
     """End a dry run with the study's time, memory and disk, and with the `warnings`."""
     from snakemake.logging import logger
 
     from windecho.pipeline.dry_run.summary import summary
 
     yield
-    text, more = summary(plan, folder, plan.run.cores)
+    text, more = summary(variants.main, folder, variants.main.run.cores, variants)
     logger.info(f"\n{text}")
     for warning in warnings + more:
         logger.warning(f"windecho warning: {warning}")
 
 
-def supervise(plan: Plan, workflow: Any, rules: Any) -> None:
+def supervise(plan: Plan, workflow: Any, rules: Any, variants: Variants | None = None) -> None:
     """Have the run of `plan`'s `workflow` checked and locked before its first job.
 
     Call it at the end of the Snakefile.
@@ -132,16 +136,21 @@ def supervise(plan: Plan, workflow: Any, rules: Any) -> None:
     folder, all_rule = Path(rules.trend.output.trend).parents[1], rules.all
     study = Tracked(Origins(folder), str(folder / MODEL), decides=plan.run.is_main)
 
+    varied = variants or Variants(plan, workflow)
+    varied.share_work()
+
     def supervised(executor: Executor) -> Any:
-        plan.supervised, plan.on_cluster = True, executor.on_cluster
-        plan.on_slurm = executor.on_cluster and (executor.dry_run or executor.is_slurm)
-        with guards.plain_errors():
-            warnings = plan.check(executor.dry_run)
+        warnings = []
+        for each in (plan, *varied.plans.values()):
+            each.supervised, each.on_cluster = True, executor.on_cluster
+            each.on_slurm = executor.on_cluster and (executor.dry_run or executor.is_slurm)
+            with guards.plain_errors():
+                warnings += each.check(executor.dry_run)
         for store in plan.kept.values():
             log.warning(store.note)
         if executor.dry_run:
-            return _dry_run(plan, folder, warnings)
-        return _real_run(plan, study, all_rule, executor)
+            return _dry_run(varied, folder, list(dict.fromkeys(warnings)))
+        return _real_run(varied, study, all_rule, executor)
 
     with guards.plain_errors():
         engine.track(study)

@@ -16,7 +16,7 @@ from windecho.report.sections import Section
 from windecho.report.tables import Table
 
 MEASURES = {"pinball": "Pinball loss", "median_mae": "MAE", "rmse": "RMSE"}
-TITLE = TITLES | {CLIMATOLOGY: "Climatology"}
+TITLE = type(TITLES)(TITLES | {CLIMATOLOGY: "Climatology"})  # which knows custom methods too
 _COVERAGE = "coverage_"
 
 

@@ -43,6 +43,10 @@ CAPTIONS = {
     ),
     "figure_s3": ("Figure S3", "The scale of the residuals, and how near to normal they are."),
     "figure_s4": ("Figure S4", "The power curves in use."),
+    "sweep": (
+        "Error against each key",
+        "A line is the mean over the other swept keys, and a band its range over the seeds.",
+    ),
     **{f"search_{method}": (f"Search for {TITLES[method]}", _SEARCH) for method in REGISTRY},
 }
 

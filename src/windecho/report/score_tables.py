@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from windecho.core.arrays import Array
-from windecho.evaluation.scorer import SITE_SETS
+from windecho.evaluation.scorer import POINT_SUMS, SEASONS, SITE_SETS
 from windecho.evaluation.significance import FEWEST_ISSUES
 from windecho.methods import REFERENCE
 
@@ -113,6 +113,37 @@ def between_knots_table(sums: dict[str, xr.Dataset], unit: str) -> pd.DataFrame:
                 errors = {"mse": float(case.squared_error.sum()) / count, **_errors(case, unit)}
                 rows.append({"method": method, "lead": lead, **errors, "count": count})
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["method", "lead", "mse", "count"])
+
+
+def _point_scores(case: xr.Dataset, prefix: str, unit: str) -> dict[str, float]:
+    """The MSE, MAE, RMSE and count of the sums with this `prefix`; none if the count is 0."""
+    sums = case[[prefix + name for name in POINT_SUMS]].rename({prefix + n: n for n in POINT_SUMS})
+    if not (count := int(sums["count"].sum())):
+        return {}
+    return {"mse": float(sums.squared_error.sum()) / count, **_errors(sums, unit), "count": count}
+
+
+def seasons_table(sums: dict[str, xr.Dataset], unit: str) -> pd.DataFrame:
+    """The table seasons.csv: errors at all sites, in each season that the test period reaches."""
+    rows = [
+        {"method": method, "season": season, "lead": lead, **scores}
+        for method, dataset in sums.items()
+        for index, season in enumerate(SEASONS)
+        if dataset.season_count[:, index].any()
+        for lead in dataset.lead.values
+        if (scores := _point_scores(dataset.isel(season=index).sel(lead=lead), "season_", unit))
+    ]
+    table, on = pd.DataFrame(rows), ["season", "lead"]
+    reference = table[on].merge(table[table.method == REFERENCE], how="left", on=on).mse
+    return table.assign(skill=1 - table.mse / reference, count=table.pop("count"))
+
+
+def validation_table(sums: dict[str, xr.Dataset], unit: str) -> pd.DataFrame:
+    """The errors in the validation period, with the rows of scores.csv."""
+    return pd.DataFrame(
+        key | {f"validation_{n}": v for n, v in _point_scores(case, "validation_", unit).items()}
+        for key, case in _cases(sums)
+    )
 
 
 def coverage_table(sums: dict[str, xr.Dataset]) -> pd.DataFrame:

@@ -92,13 +92,18 @@ def read_sites(variable: xr.DataArray, rows: Array, sites: Array) -> Array:
     return out
 
 
-def indices_of(names: Iterable[str], sites: xr.Dataset, source: object) -> Array:
-    """The rising indices of the `sites` with these names or labels. Refuses an unknown one."""
+def positions_of(names: Iterable[str], sites: xr.Dataset) -> list[int]:
+    """The index among `sites` of each of these names or labels; −1 for an unknown one."""
     known = {
         spelling(name): i for key in ("name", "site") for i, name in enumerate(sites[key].values)
     }
     known |= {name: index for index, name in enumerate(sites.site.values)}
-    found = {name: known.get(name, known.get(spelling(name), -1)) for name in names}
+    return [known.get(name, known.get(spelling(name), -1)) for name in names]
+
+
+def indices_of(names: list[str] | Array, sites: xr.Dataset, source: object) -> Array:
+    """The rising indices of the `sites` with these names or labels. Refuses an unknown one."""
+    found = dict(zip(names, positions_of(names, sites), strict=True))
     if unknown := [name for name, index in found.items() if index < 0]:
         remedy = f"Choose among the study's, such as {listing(sites.site.values, 5)}"
         raise InputError(source, f"there is no site {listing(unknown)}", remedy)

@@ -1,5 +1,6 @@
 """A run's jobs grouped into a few stages, with each stage's progress and remaining time."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
@@ -22,7 +23,7 @@ STAGES = {
     "Fitting the field": ("components", "kriging"),
     TUNING: ("trials", "winner"),
     OTHER: (),
-    "Scoring": ("score*", "energy_*", "portfolio*", "intervals", "export_*"),
+    "Scoring": ("score*", "energy_*", "portfolio*", "intervals", "export_*", "sweep", "folds"),
     "Lorenz study": ("lorenz*",),
     "Saving the model": ("fitted_model",),
     "Writing the report": ("figure", "*_table", "*_tables", "report_*", "explorer", "wind_summary"),
@@ -33,6 +34,7 @@ TARGETS = ("all", "ingest", "scores", "tables", "figures", "model", "total")
 
 def stage_of(rule: str) -> str:
     """The stage under which a Snakemake rule's jobs are shown."""
+    rule = re.sub(r"^variant_[0-9a-f]+_", "", rule)
     found = (stage for stage, names in STAGES.items() if any(fnmatch(rule, n) for n in names))
     return next(found, OTHER)
 

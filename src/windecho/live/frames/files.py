@@ -1,5 +1,7 @@
 """Handing data frames to the ordinary readers: in memory, or as files for another process."""
 
+import difflib
+import inspect
 import logging
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -179,6 +181,16 @@ def _runs(frames: Frames, model: StoredModel, given: Any, changes: Any) -> dict[
     return found
 
 
+def _check_keywords(given: Collection[str], known: list[str]) -> None:
+    """Raise TypeError for an unknown keyword, as Python would, but name the nearest known one."""
+    for typed in (name for name in given if name not in known):
+        near = difflib.get_close_matches(typed, known, 1)
+        remedy = f"Did you mean {near[0]}?" if near else f"The keywords are {', '.join(known)}."
+        if typed in ("h", "horizon", "leads"):
+            remedy = "A model forecasts all the `leads` that windecho.fit was given."
+        raise TypeError(f"unexpected keyword argument {typed!r}. {remedy}")
+
+
 def taking_frames(forecast: Forecasting) -> Forecasting:
     """Let `Model.forecast`, which reads files and datasets, take frames in their place."""
 
@@ -187,6 +199,7 @@ def taking_frames(forecast: Forecasting) -> Forecasting:
         self: Any, observations: Any = None, reading: Any = None, **options: Any
     ) -> Any:
         model, frames = self._stored, Frames()
+        _check_keywords(options, list(inspect.signature(forecast).parameters)[1:])
         check_kind(observations, "observations")
         if has_frames(observations):
             settings, sites = feed_options(model, reading), model.names.tolist()

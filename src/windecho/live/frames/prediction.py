@@ -49,7 +49,7 @@ def target_of(forecast: xr.Dataset) -> xr.Dataset:
     return found if name == "wind_speed" else found.rename(farm="site")
 
 
-def _labels(names: list[str], given: dict[str, Any]) -> pd.Index:
+def site_labels(names: list[str], given: dict[str, Any]) -> pd.Index:
     """The sites as the user's frame has them. If those are numbers, so are any that it lacks."""
     numbered = bool(given) and not any(isinstance(label, str) for label in given.values())
     return pd.Index([given.get(n, int(n) if numbered and n.isdigit() else n) for n in names])
@@ -61,7 +61,7 @@ def as_frame(forecast: xr.Dataset, terms: LongFrame) -> pd.DataFrame:
     sites, leads = target.sizes["site"], target.sizes["time"]
     issued = np.repeat(forecast.forecast_reference_time.values, sites * leads)
     columns = {
-        terms.names["site"]: _labels(target.site.values.tolist(), terms.labels).repeat(leads),
+        terms.names["site"]: site_labels(target.site.values.tolist(), terms.labels).repeat(leads),
         terms.names["time"]: in_zone(np.tile(target.time.values, sites), terms.zone),
         "lead": np.tile(forecast.lead.values.astype(int), sites),
         "forecast": target.point.values.astype(float).ravel(),

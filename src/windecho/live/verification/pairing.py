@@ -71,7 +71,8 @@ def with_model(archive: Archive, model: StoredModel, path: str, notes: Notes) ->
             "not applied to them."
         )
     facts, target, errors = dict(archive.facts), model.target, model.calibration
-    stored = target.capacity, target.climatology.mean, errors.mae, errors.rmse, model.trend.scale
+    scale = model.trend.scale if model.trend.square_root else None  # it divides errors of √speed
+    stored = target.capacity, target.climatology.mean, errors.mae, errors.rmse, scale
     for name, of_model in zip(FACTS, stored, strict=True):
         if of_model is None:
             continue

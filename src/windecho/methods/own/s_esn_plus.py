@@ -10,7 +10,7 @@ from windecho.methods.adaptive import Adaptive
 from windecho.methods.base import BlendPart, Files, Settings
 from windecho.methods.networks import Networks
 from windecho.methods.resources import JobResources
-from windecho.models.esn.parameters import DESCRIPTIONS
+from windecho.models.esn.parameters import DESCRIPTIONS, FORM
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +31,7 @@ class SEsnPlus(Adaptive, Networks):
     section, tuned_as, priority = "plus", name, 6
 
     def settle(self, settings: Settings, source: str) -> None:
-        for name in ("members", *DESCRIPTIONS):
+        for name in ("members", *DESCRIPTIONS, *FORM):
             if settings["plus"][name] is None:
                 settings["plus"][name] = settings["esn"][name]
 

@@ -93,11 +93,13 @@ def continue_states(
     states: Array,
     first: int,
     tolerance: float,
+    rectified: bool = False,
 ) -> int:
     """Run equation 3 from row `first` on, overwriting `states` (time, state).
 
     `starts`, `columns` and `values` are the scaled W in CSR form, and `drive` (time, state) is U x.
     It stops once a row changes by less than `tolerance`, and returns the number of the next row.
+    If `rectified`, max(0, x) takes the place of tanh.
     """
     state = states[first - 1] if first else np.zeros(states.shape[1], np.float32)
     for row in range(first, len(states)):
@@ -106,7 +108,8 @@ def continue_states(
             total = drive[row, unit]
             for k in range(np.uintp(starts[unit]), np.uintp(starts[unit + 1])):
                 total += values[k] * state[np.uintp(columns[k])]
-            new = leak_rate * np.tanh(total) + (1 - leak_rate) * state[unit]
+            active = max(total, np.float32(0)) if rectified else np.tanh(total)
+            new = leak_rate * active + (1 - leak_rate) * state[unit]
             change = max(change, abs(new - states[row, unit]))
             states[row, unit] = new
         if change < tolerance:

@@ -15,6 +15,8 @@ from windecho.models.ridge import BLOCK_ROWS, NormalEquations, fitting_rows, saf
 
 __all__ = ["Feed", "Fitting", "Network", "Task", "backtest"]
 
+_LARGEST_STATE = 1e6
+
 
 @dataclass(frozen=True)
 class Feed:
@@ -96,6 +98,8 @@ class Network:
         The fixed random weights.
     shortcut_gain : float
         Factor on the feed's `shortcuts`, if it has any [unitless].
+    quadratic : bool, default True
+        False leaves out the term in V_2.
 
     Notes
     -----
@@ -123,6 +127,7 @@ class Network:
 
     reservoir: Reservoir
     shortcut_gain: float
+    quadratic: bool = True
 
     @classmethod
     def draw(cls, parameters: Parameters, feed: Feed, seed: int, member: int) -> "Network":
@@ -147,7 +152,7 @@ class Network:
         p, channels = parameters, feed.inputs.shape[1]
         # Shortcut features get the size of a typical state, so that one λ suits both.
         gain = min(1.0, p.input_scale * np.sqrt(p.input_density * channels * p.lags / 3))
-        return cls(Reservoir.draw(p, channels, seed, member), float(gain))
+        return cls(Reservoir.draw(p, channels, seed, member), float(gain), p.quadratic)
 
     def features(self, states: Array, feed: Feed, origins: range) -> Array:
         """Build the readout's regressors: rows of H in equation 6.
@@ -167,8 +172,14 @@ class Network:
             h, then h ⊙ h, then any shortcuts times `shortcut_gain`.
         """
         if feed.shortcuts is None:
-            return _quadratic(states[cut(origins)])
-        return _quadratic(states[cut(origins)], self.shortcut_gain * feed.shortcuts[cut(origins)])
+            return self._regressors(states[cut(origins)])
+        shortcuts = self.shortcut_gain * feed.shortcuts[cut(origins)]
+        return self._regressors(states[cut(origins)], shortcuts)
+
+    def _regressors(self, state: Array, *more: Array) -> Array:
+        if self.quadratic:
+            return _quadratic(state, *more)
+        return np.concatenate([state, *more], axis=1, dtype=np.float32)
 
     def forecast(
         self, weights: Array, states: Array, feed: Feed, origins: range, leads: int
@@ -206,7 +217,7 @@ class Network:
         for _ in range(1, leads):
             recent = [forecast, *recent[:-1]]  # section S1
             state = self.reservoir.advance(state, recent)
-            forecast = _quadratic(state) @ weights
+            forecast = self._regressors(state) @ weights
             yield forecast
 
 
@@ -275,7 +286,10 @@ class Fitting:
     def __init__(self, network: Network, task: Task, smallest_ridge: float) -> None:
         self.network, self.task = network, task
         self._horizon = task.leads if task.feed.direct else 1
-        self._states = network.reservoir.run(task.feed.inputs)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._states = network.reservoir.run(task.feed.inputs)
+        if network.reservoir.activation == "relu" and not self._states.max() < _LARGEST_STATE:
+            raise DivergedError("its states grow without bound, as the rectifier lets them")
         self._features = partial(network.features, self._states, task.feed)
         first = len(network.reservoir.inputs) - 1
         train, self._later = fitting_rows(task.split, first, self._horizon)
@@ -430,10 +444,9 @@ def validation_mse(
     totals = np.zeros((len(ridges), leads, *truth.shape), np.float32)
     for member in range(members):
         try:
-            network = Network.draw(parameters, feed, seed, member)
+            fitting = Fitting(Network.draw(parameters, feed, seed, member), tried, min(ridges))
         except DivergedError:
             return [np.nan] * len(ridges)
-        fitting = Fitting(network, tried, min(ridges))
         fitting.fill_gaps(_FILLING_RIDGE)
         for ridge, total in zip(ridges, totals, strict=True):
             try:

@@ -30,6 +30,10 @@ class Parameters:
         π_w in equation 4, the probability that an entry of W is not zero.
     input_density : float
         π_u in equation 4, the probability that an entry of U is not zero.
+    quadratic : bool, default True
+        False leaves the squared states out of the readout, equation 2.
+    activation : {"tanh", "relu"}, default "tanh"
+        The function in equation 3: the hyperbolic tangent, or the rectifier max(0, x).
 
     Notes
     -----
@@ -59,8 +63,11 @@ class Parameters:
     input_scale: float
     recurrent_density: float
     input_density: float
+    quadratic: bool = True
+    activation: str = "tanh"
 
 
+FORM = ("quadratic", "activation")  # set by the config, and never searched
 # Each parameter's meaning and its symbol in the paper, as plain text and as LaTeX.
 DESCRIPTIONS = {
     "states": ("Number of reservoir states", "n_h", "n_h"),

@@ -159,6 +159,8 @@ class Reservoir:
         φ.
     radius : float
         δ, the spectral radius of `recurrent`.
+    activation : {"tanh", "relu"}, default "tanh"
+        With "relu", max(0, x) takes the place of tanh.
 
     Notes
     -----
@@ -195,6 +197,7 @@ class Reservoir:
     inputs: tuple[csr_array, ...]
     leak_rate: float
     radius: float
+    activation: str = "tanh"
 
     @classmethod
     def draw(cls, parameters: Parameters, channels: int, seed: int, member: int) -> "Reservoir":
@@ -232,7 +235,8 @@ class Reservoir:
             for width in [1] + [channels] * p.lags
         )
         scaled = (recurrent * np.float32(p.spectral_radius)).astype(np.float32)
-        return cls(scaled, bias.toarray()[:, 0], tuple(inputs), p.leak_rate, p.spectral_radius)
+        weights = scaled, bias.toarray()[:, 0], tuple(inputs)
+        return cls(*weights, p.leak_rate, p.spectral_radius, p.activation)
 
     def drive(self, recent: list[Array]) -> Array:
         """Compute U x, the inputs' term in equation 3.
@@ -260,7 +264,10 @@ class Reservoir:
     def _step(self, state: Array, drive: Array) -> Array:
         """Equation 3 for many rows (row, state) at once. The result overwrites `drive`, U x."""
         add_product(self.recurrent, state, drive)
-        np.tanh(drive, out=drive)
+        if self.activation == "relu":
+            np.maximum(drive, 0, out=drive)
+        else:
+            np.tanh(drive, out=drive)
         if self.leak_rate < 1:
             drive *= np.float32(self.leak_rate)
             drive += np.float32(1 - self.leak_rate) * state
@@ -331,10 +338,10 @@ class Reservoir:
         steps = len(inputs)
         drive = self.drive([lagged(inputs, range(steps), lag) for lag in range(len(self.inputs))])
         states = np.zeros(drive.shape, np.float32)  # unlike zeros_like, this allocates lazily
-        w = self.recurrent
+        w, rectified = self.recurrent, self.activation == "relu"
         exact = (w.indptr, w.indices, w.data, self.leak_rate, drive, states)
         if steps < LANES * self.warm_up:
-            continue_states(*exact, 0, -1.0)
+            continue_states(*exact, 0, -1.0, rectified)
             return states
         groups = max(1, 2 * (steps // (2 * LANES * max(256, 4 * self.warm_up))))
         length = -(-steps // (LANES * groups))
@@ -346,7 +353,7 @@ class Reservoir:
         reached = 0
         for boundary in boundaries:
             if boundary >= reached:
-                reached = continue_states(*exact, int(boundary), TOLERANCE)
+                reached = continue_states(*exact, int(boundary), TOLERANCE, rectified)
         return states
 
     def _run_segments(self, drive: Array, states: Array, starts: Array, length: int) -> None:

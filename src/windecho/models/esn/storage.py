@@ -90,6 +90,8 @@ def to_dataset(members: list[Member]) -> xr.Dataset:
             "leak_rate": reservoirs[0].leak_rate,
             "spectral_radius": reservoirs[0].radius,
             "shortcut_gain": members[0].network.shortcut_gain,
+            "quadratic": int(members[0].network.quadratic),
+            "activation": reservoirs[0].activation,
         },
     )
 
@@ -103,12 +105,18 @@ def from_dataset(dataset: xr.Dataset) -> list[Member]:
     leak, radius, gain = (
         float(dataset.attrs[n]) for n in ("leak_rate", "spectral_radius", "shortcut_gain")
     )
+    quadratic, activation = (
+        dataset.attrs.get("quadratic", 1),
+        dataset.attrs.get("activation", "tanh"),
+    )
     members = []
     for i, number in enumerate(dataset.member.values):
         by_lag = tuple(inputs[i * lags : (i + 1) * lags])
-        reservoir = Reservoir(recurrent[i], dataset.bias.values[i], by_lag, leak, radius)
+        reservoir = Reservoir(
+            recurrent[i], dataset.bias.values[i], by_lag, leak, radius, activation
+        )
         scale = dataset.readout_scale.values[i] if "readout_scale" in dataset else None
-        network = Network(reservoir, gain)
+        network = Network(reservoir, gain, bool(quadratic))
         members.append(Member(int(number), network, dataset.readout.values[i], scale))
     return members
 

@@ -13,7 +13,7 @@ from windecho.core.disk.files import atomic, read_netcdf, write_netcdf, write_te
 from windecho.core.disk.origins import Origins
 from windecho.core.errors import InputError, listing
 from windecho.core.weather_models import as_list
-from windecho.methods import config
+from windecho.methods import config, custom
 from windecho.pipeline import guards
 from windecho.pipeline.deposit.provenance import config_text
 from windecho.pipeline.deposit.redraw import DATA, Within, read_provenance
@@ -49,7 +49,7 @@ def _without_paths(settings: config.Settings) -> config.Settings:
             reading["archive"] = _short(reading["archive"])
         if os.sep in (reading["table"]["places_file"] or ""):
             reading["table"]["places_file"] = os.path.basename(reading["table"]["places_file"])
-    return found
+    return custom.with_paths(found, _short)
 
 
 def _provenance(found: dict[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from windecho.methods import config
 from windecho.pipeline.deposit.results import CONFIG, PROVENANCE, Results
 from windecho.pipeline.manifest import Manifest
 from windecho.pipeline.plan import Plan
+from windecho.pipeline.plan.variants import SHARED, Variants
 
 FORMAT_VERSION = 1
 HEADING = "# The whole config of this study's last run. windecho writes this file.\n"
@@ -47,6 +48,16 @@ def write_config(plan: Plan, folder: Path, results: Results) -> None:
             return
         log.warning("Your %s was moved to %s.", path, results.move_aside(CONFIG))
     partials.write(config_text(plan.config), path)
+
+
+def write_variants(variants: Variants) -> None:
+    """Give each variant a config.yaml that runs it by itself, and the list of what it shares."""
+    for prefix, plan in variants.plans.items():
+        folder = Path(plan.on_disk(plan.result("")))
+        (folder / SHARED).parent.mkdir(parents=True, exist_ok=True)
+        name = f"{plan.settings['name'][:80]}-{prefix.split('_')[1]}"
+        partials.write(config_text(plan.config | {"name": name}), folder / CONFIG)
+        partials.write(variants.shared_text(plan), folder / SHARED)
 
 
 @cache
@@ -110,6 +121,7 @@ def _inputs(plan: Plan, origins: Origins) -> list[dict[str, Any]]:
     ]
     small = [(".".join(key), path) for key, path in config.typed_files(plan.settings).items()]
     small += [(f"{key}.table", path) for key, paths in plan.beside.items() for path in paths]
+    small += [(f"custom_methods.{n}", p) for n, paths in plan.custom_files.items() for p in paths]
     return found + [_whole_file(key, path) for key, path in small if Path(path).is_file()]
 
 

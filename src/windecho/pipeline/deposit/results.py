@@ -12,7 +12,7 @@ from windecho.core.errors import listing, log
 
 ASIDE, NOTICE, MODEL = "earlier", "OUTDATED.txt", "model.nc"
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
-NOT_RESULTS = (ASIDE, NOTICE, CONFIG, PROVENANCE, "work", "logs", "benchmarks")
+NOT_RESULTS = (ASIDE, NOTICE, CONFIG, PROVENANCE, "work", "logs", "benchmarks", "variants")
 _EXPLANATION = """These files come from an earlier config or earlier data.
 A whole run (the target `all`) brings each up to date, or moves it to earlier/.
 

@@ -19,21 +19,31 @@ from windecho.sources.archive_layout import all_site_files
 # Seconds for each site and time step of the record.
 WRITING, READING, TREND, REPORTING = 7e-8, 4e-8, 2e-8, 1e-7
 SECONDS_A_FILE, SECONDS_A_JOB, SECONDS_A_REPORT = 0.02, 1, 25
+# A file under work/ of each kind of job that a method declares.
+WRITTEN = {"series": "knot_series.nc", "kriging": "weights.nc", "scene": "scene.nc"}
+WRITTEN |= {"eof": "eof-esn/series.nc", "arima": "arima/models_0.nc", "ensemble": "knots.nc"}
+WRITTEN |= {"var": "var/forecasts.nc", "frk": "frk/forecasts.nc"}
+WRITTEN |= {"site_net": "site-net/networks.nc", "nwp_net": "nwp-net/networks.nc"}
+WRITTEN["plus_series"] = "s-esn-plus/series.nc"
 SYNTHETIC_BYTES = {True: 18, False: 9}  # for each land site and hour, with and without the outline
 
 
 @dataclass(frozen=True)
 class Work:
-    """`jobs` like jobs, which take `seconds` of one core together and `memory_mb` each."""
+    """`jobs` like jobs, which take `seconds` of one core together and `memory_mb` each.
+
+    `files` are some that they write under work/, by which a variant knows whether it shares them.
+    """
 
     name: str
     seconds: float
     memory_mb: int
     jobs: int = 1
+    files: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, name: str, job: JobResources, jobs: int = 1) -> "Work":
-        return cls(name, jobs * job.seconds, job.memory_mb, jobs)
+    def of(cls, name: str, job: JobResources, jobs: int = 1, *files: str) -> "Work":
+        return cls(name, jobs * job.seconds, job.memory_mb, jobs, files)
 
 
 @dataclass(frozen=True)
@@ -87,15 +97,21 @@ class Cost:
                 memory = self._estimates.job("trials", method).memory_mb
                 jobs = self.plan.trial_batches(method, 0)
                 found.append(
-                    Work(f"the search for {method}", operations / CORE_FLOPS, memory, jobs)
+                    Work(
+                        f"the search for {method}",
+                        operations / CORE_FLOPS,
+                        memory,
+                        jobs,
+                        (f"{method}/parameters.json",),
+                    )
                 )
         for method in filter(SECTIONS.get, self.plan.methods):
             winner = winners[self.plan.tuned_as(method)]
             member = self._at(winner, method, self.size).job("members", method)
             seconds = self.plan.members(method) * member.seconds
             memory = self._estimates.job("members", method).memory_mb
-            jobs = self.plan.batches("members", method)
-            found.append(Work(f"the members of {method}", seconds, memory, jobs))
+            files = tuple(f"{method}/total_{b}.nc" for b in self.plan.member_batches(method))
+            found.append(Work(f"the members of {method}", seconds, memory, len(files), files))
         return found
 
     # All the work
@@ -109,7 +125,11 @@ class Cost:
         jobs = self.plan.settings["jobs"] | {"components": 1}
         changes = {"spatial": spatial | {"components": count}, "jobs": jobs}
         whole = Estimates(self.size, self.plan.settings | changes).job("components")
-        return [Work("fitting the field", whole.seconds, whole.memory_mb, batches)]
+        return [
+            Work(
+                "fitting the field", whole.seconds, whole.memory_mb, batches, ("components/0.csv",)
+            )
+        ]
 
     def _fits(self) -> list[Work]:
         """The jobs that the methods declare, other than the networks', each once."""
@@ -123,7 +143,10 @@ class Cost:
         if "inputs" in self.plan.tables:
             kinds["scene"] = self._estimates.job("scene")
         batches = {"arima": self.plan.batches("sites")}
-        return [Work.of(kind, job, batches.get(kind, 1)) for kind, job in kinds.items()]
+        return [
+            Work.of(kind, job, batches.get(kind, 1), WRITTEN.get(kind, "trend.nc"))
+            for kind, job in kinds.items()
+        ]
 
     @cached_property
     def work(self) -> list[Work]:
@@ -134,7 +157,13 @@ class Cost:
         reading = passes * self.cells + SECONDS_A_FILE * files
         report = SECONDS_A_REPORT + REPORTING * self.size.sites * self.size.steps
         found = [
-            Work("ingest and the trend", reading, estimates.job("streaming").memory_mb),
+            Work(
+                "ingest and the trend",
+                reading,
+                estimates.job("streaming").memory_mb,
+                1,
+                ("trend.nc",),
+            ),
             Work("power and the report", report, estimates.job("figure").memory_mb),
             *self._field(),
             *self._networks(),
@@ -142,7 +171,9 @@ class Cost:
         ]
         for method in plan.methods:
             job, whole = estimates.job("score", method), estimates.job("all_sites", method)
-            found.append(Work.of(f"scoring {method}", job, plan.batches("sites")))
+            found.append(
+                Work.of(f"scoring {method}", job, plan.batches("sites"), f"{method}/sums_0.nc")
+            )
             found.append(Work(f"the portfolio of {method}", 0, whole.memory_mb))
             if method in settings["output"]["forecasts"]:
                 found.append(Work.of(f"the export of {method}", whole))
@@ -152,6 +183,15 @@ class Cost:
             job = estimates.job("lorenz")
             found.append(Work.of("the Lorenz study", job, plan.batches("lorenz")))
         return [replace(work, seconds=work.seconds + SECONDS_A_JOB * work.jobs) for work in found]
+
+    @property
+    def own_seconds(self) -> float:
+        """For a variant: the time of the jobs up to its scores that it shares with no other."""
+        return sum(
+            work.seconds * statistics.mean(f"work/{f}" not in self.plan.shared for f in work.files)
+            for work in self.work
+            if work.files
+        )
 
     def memory_mb(self, at_once: int) -> int:
         """The memory of the `at_once` largest jobs together."""

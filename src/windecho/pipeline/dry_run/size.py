@@ -12,6 +12,7 @@ from windecho.core.arrays import Array, spread_evenly
 from windecho.core.errors import InputError, log
 from windecho.core.geometry import Domain, plane
 from windecho.core.timeline import HOUR, divide, is_leap_day
+from windecho.methods import sweep
 from windecho.methods.config import Settings
 from windecho.methods.estimates import Size
 from windecho.models.knots import WINDY_QUANTILE, default_spacing, regular_knots
@@ -43,7 +44,7 @@ def _size(
     sites: int, knots: int, times: Array, has_vector: bool, settings: Settings, missing: float = 0
 ) -> Size:
     kept = times[~is_leap_day(times)] if settings["trend"]["drop_leap_day"] else times
-    span, split = divide(kept, settings["periods"], settings["leads"])
+    span, split = divide(kept, settings["periods"], settings["leads"], sweep.earlier_fold(settings))
     return Size(sites, knots, len(span), len(split.train), len(split.origins), has_vector, missing)
 
 
@@ -129,7 +130,7 @@ def _of_files(paths: list[str], settings: Settings) -> tuple[Size, int] | None:
 
 def _is_current(store: str, plan: Plan) -> bool:
     """Whether wind.nc was read from the config's files as they are now, with its settings."""
-    manifest = Manifest.load(plan.manifests["input"], store)
+    manifest = Manifest.load(str(Path(store).parent / "work" / "wind_files.json"), store)
     reading = reading_settings({key: plan.settings[key] for key in ("input", "region")})
     now = plan.input_fingerprint, reading
     return manifest is not None and (manifest.fingerprint, manifest.settings) == now
@@ -142,7 +143,7 @@ def foreseen(plan: Plan) -> tuple[Size, int] | None:
     which see all of it.
     """
     settings, level = plan.settings, log.level
-    store = plan.on_disk(plan.result("wind.nc"))
+    store = plan.on_disk(plan.located(plan.result("wind.nc")))
     log.setLevel(logging.ERROR)
     try:
         if size := plan.measured_size():

@@ -3,11 +3,12 @@
 import shutil
 from pathlib import Path
 
-from windecho.core.errors import InputError
-from windecho.methods.estimates import Estimates
+from windecho.core.errors import InputError, listing
+from windecho.methods.estimates import Estimates, Size
 from windecho.pipeline.dry_run.cost import Cost
 from windecho.pipeline.dry_run.size import foreseen
 from windecho.pipeline.plan import Plan
+from windecho.pipeline.plan.variants import Variants
 
 UNKNOWN = (
     "windecho: the study's time, memory and disk cannot be told from its files' headers. Run the "
@@ -33,7 +34,23 @@ def _free_bytes(folder: Path) -> float:
     return shutil.disk_usage(there).free + held
 
 
-def summary(plan: Plan, folder: Path, cores: int) -> tuple[str, list[str]]:
+def _of_variants(variants: Variants, main: tuple[Size, int]) -> list[str]:
+    """A line each for the sweep and the folds. `main` is what was foreseen of their study."""
+    lines, sizes = [], {variants.main.basis: main}
+    for name in variants.main.varied:
+        plans, seconds = variants.of(name), 0.0
+        for plan in plans:
+            if plan.basis not in sizes:
+                sizes[plan.basis] = foreseen(plan) or main
+            seconds += Cost(plan, *sizes[plan.basis]).own_seconds
+        counted = f"{len(plans)} {'variant' if name == 'sweep' else 'fold'}{'s' * (len(plans) > 1)}"
+        lines.append(f"  {name.capitalize():<8}{counted}: about {_time(seconds, 'CPU-')} more")
+    return lines
+
+
+def summary(
+    plan: Plan, folder: Path, cores: int, variants: Variants | None = None
+) -> tuple[str, list[str]]:
     """The whole study's size, time, memory and disk as text, and warnings of what will not fit.
 
     `folder` is to hold the results, and `cores` is the number given to a local run.
@@ -58,7 +75,10 @@ def summary(plan: Plan, folder: Path, cores: int) -> tuple[str, list[str]]:
         f"  Time    {time}: {shares}",
         f"  Memory  {memory}",
         f"  Disk    {disk}{', and the runs of the weather models' * bool(plan.weather)}",
+        *(_of_variants(variants, found) if variants else []),
     ]
+    if plan.estimators:
+        lines.append(f"  The time of {listing(plan.estimators)} is not known, and comes on top.")
     if (free := _free_bytes(folder)) < cost.disk_bytes:
         warnings.append(f"the study needs {disk}, which has room for {_rounded(free / 1e9)} GB.")
     try:

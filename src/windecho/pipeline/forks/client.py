@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import partial
+from functools import cache, partial
 from multiprocessing import Pipe
 from types import SimpleNamespace
 from typing import Any
@@ -111,6 +111,12 @@ def _run(forks: Forks, given: SimpleNamespace) -> None:
         engine.complete_benchmark(record, ending.seconds, ending.cpu_seconds, ending.peak_mib)
 
 
+@cache
+def _forks() -> Forks:
+    """The one server of a run, however many studies and variants that has."""
+    return Forks()
+
+
 def forking(script: Callable[..., None]) -> Callable[..., None]:
     """Wrap Snakemake's `script` so that windecho's jobs are forked from the server.
 
@@ -118,4 +124,4 @@ def forking(script: Callable[..., None]) -> Callable[..., None]:
     """
     if sys.platform != "linux" or os.environ.get("WINDECHO_NO_FORK"):
         return script
-    return engine.diverted(script, partial(_run, Forks()))
+    return engine.diverted(script, partial(_run, _forks()))

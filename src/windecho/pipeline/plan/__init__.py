@@ -43,6 +43,9 @@ class Plan(Requests):
         if self.schedule:
             leads = self.settings["leads"]
             lines.append(f"windecho: forecasts are issued {self.schedule}, with {leads} leads")
+        for name, changes in self.varied.items():
+            what = {"sweep": "variant(s) in the sweep", "folds": "folds"}[name]
+            lines.append(f"windecho: there are {len(changes)} {what}")
         return lines + [f"windecho: {line[0].lower()}{line[1:]}" for line in self.searches()]
 
     def searches(self) -> list[str]:

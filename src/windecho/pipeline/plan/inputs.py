@@ -15,16 +15,16 @@ from windecho.methods.layout import Layout
 from windecho.pipeline import guards
 from windecho.pipeline.engine import Run
 from windecho.pipeline.manifest import Manifest, files_beside, reading_settings
+from windecho.pipeline.plan.user_code import files_of
 from windecho.pipeline.raw_files import KeptStore, kept_store
 from windecho.sources.archive_layout import FARMS, KNOTS, all_site_files
 from windecho.sources.common import patterns
 
 
-def _configs(given: Mapping[str, Any], files: list[Any]) -> tuple[config.Settings, config.Settings]:
-    """The config with its defaults, and the same checked and settled. With none, the demo's."""
+def _config(given: Mapping[str, Any], files: list[Any]) -> tuple[config.Settings, str]:
+    """The config, or the demo's if there is none, and what messages call it."""
     given = config.with_config_files(given, files) or read_yaml(ROOT / "config" / "demo.yaml")
-    source = ", ".join(map(str, files)) or "the config"
-    return config.whole(given, source), config.resolve(given, source)
+    return given, ", ".join(map(str, files)) or "the config"
 
 
 def _input_files(options: dict[str, Any]) -> list[str]:
@@ -35,18 +35,29 @@ def _input_files(options: dict[str, Any]) -> list[str]:
 
 
 class StudyInputs(Layout):
-    """`Layout`, with fingerprints of the files that the config names."""
+    """`Layout`, with fingerprints of the files that the config names.
 
-    def __init__(self, given: Mapping[str, Any], workflow: Any) -> None:
-        self.run = Run(workflow)
+    For a variant of a study, `of` is that study, the variant's folder and its name in messages.
+    """
+
+    def __init__(
+        self,
+        given: Mapping[str, Any],
+        workflow: Any,
+        of: "tuple[StudyInputs, str, str] | None" = None,
+    ) -> None:
+        self.run, self._main = Run(workflow), of and of[0]
         # The executor is not known while the rules are read: `supervise` sets the next three later.
         # Whatever depends on them must therefore be given to Snakemake as a function.
         self.on_cluster: bool = self.run.is_remote
         self.on_slurm = False  # whether this process submits to SLURM
         self.supervised = False  # whether the run began through `supervise`
         with guards.plain_errors():
-            self.config, settings = _configs(given, self.run.configfiles)
-            super().__init__(settings)
+            given, source = (given, of[2]) if of else _config(given, self.run.configfiles)
+            self.config = config.whole(given, source)
+            super().__init__(config.resolve(given, source))
+            if of:
+                self.folder, self.swept_members = of[1], of[0].swept_members
             self._small_file_digests = {
                 key: digests.of_small_file(path, ".".join(key))
                 for key, path in config.typed_files(self.settings).items()
@@ -59,9 +70,12 @@ class StudyInputs(Layout):
             self.kept: dict[str, KeptStore] = {}
             self.beside: dict[str, list[str]] = {}  # likewise, the lists of places and time zones
             self.input_fingerprint = self.weather_fingerprint = ""
+            self._read: dict[str, tuple[dict[str, Any], str]] = {}  # settings and fingerprints
+            self.custom_files: dict[str, list[str]] = {}  # by the name of a custom method
             # A cluster job decides no reruns, and so need not list the files.
             if self.run.is_main:
                 self._look_at_files()
+                self._look_at_custom_methods()
             if self.schedule:
                 self._settle_horizon(self.schedule)
 
@@ -72,7 +86,8 @@ class StudyInputs(Layout):
         files = None
         if self.run.is_main:
             known = self.input_fingerprint, self.weather_fingerprint, __version__
-            files = digests.of_value([*known, *self._small_file_digests.values()])
+            small = [v for key, v in self._small_file_digests.items() if key[0] != "custom_methods"]
+            files = digests.of_value([*known, *small])
         self.settings = with_horizon(self.settings, schedule, files, self.kept)
 
     def _patterns(self, section: str) -> list[str]:
@@ -100,8 +115,30 @@ class StudyInputs(Layout):
             "weather_model", self.work("weather.nc"), reading
         )
 
+    def _look_at_custom_methods(self) -> None:
+        for name, entry in self.settings["custom_methods"].items():
+            self.custom_files[name] = files_of(name, entry, not self.run.in_conda)
+            found = [
+                digests.of_small_file(p, f"custom_methods.{name}") for p in self.custom_files[name]
+            ]
+            self._small_file_digests["custom_methods", name] = digests.of_value(found)
+
     def _fingerprint(self, section: str, store: str, reading: dict[str, Any]) -> str:
-        """A digest of the names, sizes and times of the files that this section's `store` holds."""
+        """A digest of the names, sizes and times of the files that this section's `store` holds.
+
+        A variant that reads the files as its study does takes what that found.
+        """
+        main, reading = self._main, dict(reading)
+        if main and (main._patterns(section), main._read[section][0]) == (
+            self._patterns(section),
+            reading,
+        ):
+            self.kept |= {section: main.kept[section]} if section in main.kept else {}
+            return main._read[section][1]
+        self._read[section] = reading, self._look_at(section, store, reading)
+        return self._read[section][1]
+
+    def _look_at(self, section: str, store: str, reading: dict[str, Any]) -> str:
         store, given = self.on_disk(store), self._patterns(section)
         manifest = Manifest.load(self.manifests[section], store) if given else None
         if kept := kept_store(store, manifest, given, reading):

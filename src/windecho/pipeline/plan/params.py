@@ -5,6 +5,7 @@ from typing import Any
 
 from windecho.core import digests
 from windecho.core.weather_models import as_list
+from windecho.methods import sweep
 from windecho.methods.estimates import (
     SIZING_KEYS,
 )
@@ -74,13 +75,22 @@ class Params(StudyInputs):
         }
 
     @property
+    def fold(self) -> tuple[int, int] | None:
+        return sweep.earlier_fold(self.settings)
+
+    @property
+    def reading_of_times(self) -> dict[str, Any]:
+        """The settings by which the times in a small file are read."""
+        reading = {key: self.settings["input"][key] for key in ("time_zone", "table")}
+        return reading | {"schedule_zone": self.schedule and self.schedule.time_zone}
+
+    @property
     def imbalance(self) -> dict[str, Any] | None:
         """`power.imbalance` with its digest and the settings for its times; None without it."""
         if not (prices := self.settings["power"]["imbalance"]):
             return None
-        reading = {key: self.settings["input"][key] for key in ("time_zone", "table")}
-        reading["schedule_zone"] = self.schedule and self.schedule.time_zone
-        return reading | {"prices": prices, "digest": self.watch("power", "imbalance")[0]}
+        digest = self.watch("power", "imbalance")[0]
+        return self.reading_of_times | {"prices": prices, "digest": digest}
 
     @property
     def sizing(self) -> dict[str, Any]:
@@ -96,7 +106,7 @@ class Params(StudyInputs):
         settings = [self.settings[key] for key in ("input", "region", "periods", "trend", "knots")]
         files = self.watch("region", "polygon") + self.watch("input", "sites")
         files += self.watch("knots", "sites")
-        return digests.of_value([settings, files, self.holdout])
+        return digests.of_value([settings, files, self.holdout, self.fold])
 
     @property
     def digest(self) -> str:

@@ -92,7 +92,7 @@ class Requests(Params):
 
     def _stored_size(self, name: str, basis: str | None = None) -> Size | None:
         """The size stored in the work file `name`; None if absent, or made for another `basis`."""
-        file = Path(self.on_disk(self.work(name)))
+        file = Path(self.on_disk(self.located(self.work(name))))
         content = json.loads(file.read_text()) if file.exists() else None
         # A cluster job does not know the basis, but runs after `measure` if it needs the size.
         current = content and (content.get("basis") == basis or not self.run.is_main)

@@ -200,7 +200,8 @@ def residual_checks(study: Frame, summary: xr.Dataset | None = None) -> Figure:
     # In a subfigure of its own, the map's colour bar takes no room from under the charts.
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.75])[0]
     scale, (histogram, quantiles) = left.subplots(), right.subplots(1, 2)
-    unit = "√(m/s)" if study.target == "wind" else "share of capacity"
+    of_wind = "√(m/s)" if study.trend.square_root else "m/s"
+    unit = of_wind if study.target == "wind" else "share of capacity"
     bar = area.show(scale, study.trend.scale, "(A) Scaling parameter", "", cmap="viridis")
     bar.set_label(rf"$\hat{{\gamma}}(\mathbfit{{s}})$, {unit}", parse_math=True)
     histogram.stairs(summary.residual_density, summary.residual_edges, fill=True, color=SKY)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from windecho.core.timeline import duration
-from windecho.methods import REFERENCE, REGISTRY, TITLES
+from windecho.methods import REFERENCE, TITLES, in_order
 from windecho.models.esn.parameters import DESCRIPTIONS
 from windecho.report.quantity import Quantity
 from windecho.report.tables.latex import SYMBOLS, Tabular, environment, line, typeset
@@ -141,7 +141,7 @@ def mse(title: str, scores: pd.DataFrame, sites: str) -> Table:
     wide = scores[scores.sites == sites].pivot(
         index=["lead", "lead_hours"], columns="method", values="mse"
     )
-    wide = wide[[method for method in REGISTRY if method in wide]]
+    wide = wide[in_order(wide.columns)]
     rows = [
         [f"{ahead(hours)} ahead", *(f"{v:.3f}" for v in values)]
         for (_, hours), values in wide.iterrows()

@@ -39,15 +39,17 @@ def run_members(
     fewer: str = "",
     counts: Sequence[int] = (),
     packs: bool = False,
+    form: dict[str, Any] | None = None,
 ) -> None:
     """Write the sum of a batch's forecasts to `total` and, if `keep`, its members to `networks`.
 
     For each of `counts`, the folder `fewer` gets the sum over those among that many first members,
-    and they are kept in any case. `packs` keeps readouts as int8.
+    and they are kept in any case. `packs` keeps readouts as int8. `form` has the parameters that
+    are not searched. The batch's members are `batch`, `batch` + `batches`, ... below `members`.
     """
     task, chosen = (
         load_task(series, leads, additions),
-        Parameters(**read_json(parameters)["parameters"]),
+        Parameters(**read_json(parameters)["parameters"], **form or {}),
     )
     sums = np.zeros((leads, len(task.split.origins), task.targets.shape[1]), np.float32)
     numbers, kept = range(batch, members, batches), []
@@ -63,11 +65,12 @@ def run_members(
         try:
             member = next(fitted)
         except DivergedError as error:
-            remedy = "Raise ridge or recurrent_density"
+            remedy = "Raise ridge or recurrent_density, or lower spectral_radius"
             raise InputError(f"{method}, member {number}", str(error), remedy) from None
         if number < saved:
             kept.append(member.packed() if packs else member)
-        for count in (count for count in counts if number < count <= number + batches):
+        following = np.inf if number == numbers[-1] else number + batches
+        for count in (count for count in counts if number < count <= following):
             write_forecasts(sums, origins, attributes | {"members": done}, f"{fewer}/{count}.nc")
     write_forecasts(sums, origins, attributes | {"members": len(numbers)}, total)
     stored = storage.to_dataset(kept) if kept else xr.Dataset()

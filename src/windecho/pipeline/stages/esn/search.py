@@ -27,11 +27,13 @@ class Ledger:
     outputs.
     """
 
-    def __init__(self, folder: Path, task: Task, members: int, seed: int, code: str) -> None:
+    def __init__(
+        self, folder: Path, task: Task, members: int, seed: int, code: str, **form: Any
+    ) -> None:
         self._folder, self._task, self._members, self._seed = folder, task, members, seed
-        split = task.split
+        split, self._form = task.split, form
         self._context = hashlib.sha256(
-            repr((split.train, split.validation, task.leads, members, seed, code)).encode()
+            repr((split.train, split.validation, task.leads, members, seed, code, form)).encode()
         )
         for array in (task.feed.inputs, task.feed.shortcuts, task.targets):
             if array is not None:
@@ -50,7 +52,7 @@ class Ledger:
         path = self._folder / f"{key.hexdigest()[:24]}.json"
         known = dict(read_json(path)["mse"]) if path.exists() else {}
         if new := [ridge for ridge in ridges if ridge not in known]:
-            parameters = Parameters(**point, ridge=0.0, recurrent_scale=1.0)  # type: ignore[arg-type]
+            parameters = Parameters(**point, **self._form, ridge=0.0, recurrent_scale=1.0)  # type: ignore[arg-type]
             found = validation_mse(parameters, new, self._task, self._members, self._seed)
             known |= {r: None if np.isnan(mse) else mse for r, mse in zip(new, found, strict=True)}
             write_json({"parameters": values, "mse": list(known.items())}, path)
@@ -85,10 +87,12 @@ def run_trials(
     seed: int,
     code: str,
     leads: int = 1,
+    form: dict[str, Any] | None = None,
 ) -> None:
     task, before = load_task(series, leads, additions), _gather(earlier)
     search = Search(grid_for(series, grid, additions), settings["budget"], seed, automatic(grid))
-    ledger = Ledger(Path(trials).parent / "finished", task, settings["members"], seed, code)
+    finished = Path(trials).parent / "finished"
+    ledger = Ledger(finished, task, settings["members"], seed, code, **form or {})
     fixed = {"round": round, "recurrent_scale": search.grid["recurrent_scale"][0]}
     rows: list[dict[str, Any]] = []
 

@@ -1,5 +1,6 @@
 """Score one method on a batch of sites."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,10 @@ def run(
     batches: int,
     levels: list[float],
     options: dict[str, Any],
+    lacking: Sequence[str] = (),
     **files: Any,
 ) -> None:
-    study, forecaster = Study(wind, trend), methods.load(method, **files, **options)
+    study, forecaster = Study(wind, trend, lacking), methods.load(method, **files, **options)
     knot_sites = read_netcdf(knots).knot_site.values
     parts = [
         score(forecaster(block), block, levels, np.isin(block.sites, knot_sites))

@@ -10,7 +10,32 @@ from windecho.evaluation.significance import lead_table, served_table
 from windecho.evaluation.study import Frame, labelled
 from windecho.methods import REFERENCE
 from windecho.report.quantity import SHARE, WIND, usual_leads
-from windecho.report.score_tables import between_knots_table, coverage_table, scores_table
+from windecho.report.score_tables import (
+    between_knots_table,
+    coverage_table,
+    scores_table,
+    seasons_table,
+    validation_table,
+)
+
+
+def gathered(frame: Frame, sums: list[str]) -> dict[str, xr.Dataset]:
+    """Each method's sums at all sites, from the files of the batches."""
+    parts: dict[str, list[xr.Dataset]] = {}
+    for part in map(read_netcdf, sums):
+        parts.setdefault(part.attrs["method"], []).append(part)
+    whole = {method: combine(batches) for method, batches in parts.items()}
+    counts = _at_knots(whole[REFERENCE])
+    if not (counts.any() if frame.schedule else counts.all()):
+        raise InputError(
+            "the test period", "it has no wind at the knots", "Choose `periods` that the data cover"
+        )
+    # The last hour of a day of 25 may be a lead's only forecast, and fall in a gap.
+    return {method: each.isel(lead=counts.values > 0) for method, each in whole.items()}
+
+
+def _at_knots(sums: xr.Dataset) -> xr.DataArray:
+    return sums["count"].where(sums.is_knot).sum("site")
 
 
 def run(
@@ -26,22 +51,12 @@ def run(
     served_test: str | None = None,
     served: str | None = None,
     between_knots: str | None = None,
+    seasons: str | None = None,
+    validation: str | None = None,
 ) -> None:
     frame = Frame(trend)
-    parts: dict[str, list[xr.Dataset]] = {}
-    for part in map(read_netcdf, sums):
-        parts.setdefault(part.attrs["method"], []).append(part)
-    whole = {method: combine(batches) for method, batches in parts.items()}
+    whole, hours = gathered(frame, sums), frame.step_seconds / 3600
     reference = whole[REFERENCE]
-    counts = reference["count"].where(reference.is_knot).sum("site")
-    if frame.schedule and counts.any():
-        # The last hour of a day of 25 may be a lead's only forecast, and fall in a gap.
-        whole = {method: each.isel(lead=counts.values > 0) for method, each in whole.items()}
-    elif not counts.all():
-        raise InputError(
-            "the test period", "it has no wind at the knots", "Choose `periods` that the data cover"
-        )
-    hours = frame.step_seconds / 3600
     write_csv(labelled(scores_table(whole, hours, seed, frame.unit), frame.label), scores)
     if lead_test:
         write_csv(labelled(lead_table(whole, hours), frame.label), lead_test)
@@ -50,13 +65,17 @@ def run(
     write_csv(labelled(coverage_table(whole), frame.label), coverage)
     if between_knots:
         write_csv(labelled(between_knots_table(whole, frame.unit), frame.label), between_knots)
+    if seasons:
+        write_csv(labelled(seasons_table(whole, frame.unit), frame.label), seasons)
+    if validation:
+        write_csv(validation_table(whole, frame.unit), validation)
     if delivery and reliability:
         suffix = (WIND if frame.target == "wind" else SHARE).suffix
         write_csv(labelled(delivery_table(whole, suffix), frame.label), delivery)
         write_csv(labelled(reliability_table(whole), frame.label), reliability)
     mse = xr.concat([each.squared_error / each["count"] for each in whole.values()], "method")
     if frame.schedule:
-        mse = mse.sel(lead=usual_leads(counts.to_series()))
+        mse = mse.sel(lead=usual_leads(_at_knots(reference).to_series()))
     places = {name: ("site", frame.dataset[name].values) for name in ("site", "lon", "lat")}
     dataset = xr.Dataset(
         {"mse": mse.assign_coords(method=list(whole), **places)}, attrs=frame.label

@@ -1,5 +1,6 @@
 """Score the blend and its parts on a batch of sites, so that each part forecasts once."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,10 +28,11 @@ def run(
     batches: int,
     levels: list[float],
     options: dict[str, Any],
+    lacking: Sequence[str] = (),
     **files: Any,
 ) -> None:
     """Write a file of `sums` for each of `names`, which are the blend and then its parts."""
-    study, knot_sites = Study(wind, trend), read_netcdf(knots).knot_site.values
+    study, knot_sites = Study(wind, trend, lacking), read_netcdf(knots).knot_site.values
     inputs, weights = (
         Inputs.load(files["scene"], files.get("weather")),
         read_netcdf(files["shares"]),

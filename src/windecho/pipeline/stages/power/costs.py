@@ -56,7 +56,7 @@ class Bids:
             times, rows = block.times[targets], np.arange(len(block.times))[targets]
             drawn = forecast.outcomes(lead - 1, origins, offsets[lead - 1])
             powers = fleet.power(block.trend.speed(drawn, block.mean[targets]), times)
-            for farm, made in enumerate(fleet.power(block.speed[targets], times).T):
+            for farm, made in enumerate(fleet.power(block.to_score(lead).speed[targets], times).T):
                 self.add("farms", lead, rows, powers[..., farm], made)
 
     def table(self, method: str) -> pd.DataFrame:

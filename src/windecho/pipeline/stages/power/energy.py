@@ -4,6 +4,7 @@ There is a row for each lead and quantile of the wind. That without a quantile i
 forecast's.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,10 @@ def run(
     errors: str,
     method: str,
     options: dict[str, Any],
+    lacking: Sequence[str] = (),
     **files: Any,
 ) -> None:
-    study, forecaster = Study(wind, trend), methods.load(method, **files, **options)
+    study, forecaster = Study(wind, trend, lacking), methods.load(method, **files, **options)
     dataset, rows = read_netcdf(farms), []
     for first in range(0, dataset.sizes["farm"], FARMS_AT_ONCE):
         fleet = Fleet.from_dataset(dataset.isel(farm=slice(first, first + FARMS_AT_ONCE)))
@@ -42,7 +44,7 @@ def run(
                 block.mean[targets],
                 forecast.part(index, origins),
             )
-            truth = fleet.power(block.speed[targets], times)
+            truth = fleet.power(block.to_score(lead).speed[targets], times)
             powers = fleet.power(
                 block.trend.speed(quantiles(these, offsets[[index]])[0], mean), times
             )

@@ -1,6 +1,6 @@
 """Score one method's joint scenarios on the farms' total power and its ramps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,7 +72,7 @@ class _Lead:
         self.past += np.nansum(changes, axis=1)
         self.past_reporting += np.isfinite(changes).sum(axis=1)
         now, truth = measured[self.rows], measured[self.rows + self.lead]
-        has_data = np.isfinite(now + truth)
+        has_data = np.isfinite(now + truth + block.to_score(self.lead).speed[self.rows + self.lead])
         self.now += np.where(has_data, now, 0).sum(axis=1)
         self.excess_now += (has_data * excess[self.rows]).sum(axis=1)
         self.above += np.count_nonzero(has_data * excess[self.rows + self.lead], axis=1)
@@ -178,9 +178,10 @@ def run(
     farms: str | None = None,
     costs: str | None = None,
     imbalance: dict[str, Any] | None = None,
+    lacking: Sequence[str] = (),
     **files: Any,
 ) -> None:
-    study, forecaster = Study(wind, trend), methods.load(method, **files, **options)
+    study, forecaster = Study(wind, trend, lacking), methods.load(method, **files, **options)
     test, leads = study.split.test, []
     for h in study.split.tested_leads(study.leads):
         rows, issued = np.arange(test.start - 1, test.stop - h), study.split.deliveries
@@ -198,7 +199,8 @@ def run(
             lead.add(fleet, block, forecast, errors[:, lead.lead - 1], interval_quantiles(levels))
         if bids:
             bids.add_farms(fleet, block, forecast)
-        if learnt := forecast.quantiles is not None or forecast.shape is not None:
+        learnt = forecast.quantiles is not None or forecast.shape is not None
+        if learnt := learnt and methods.get(method).calibrates_total:
             validation.add(fleet, block, forecast, errors)
     if learnt:
         memory = memory_for(len(study.points)) * methods.get(method).uses_observations

@@ -107,16 +107,18 @@ def run(
     schedule: dict[str, Any] | None = None,
     reading: dict[str, Any] | None = None,
     holdout: dict[str, Any] | None = None,
+    fold: tuple[int, int] | None = None,
 ) -> None:
     """`reading` is `input.availability` with the settings for its times, if there is one.
 
     `holdout` has the `sites` of `spatial.holdout`, and the `seed` by which a share is drawn.
+    `fold` is as for `timeline.divide`.
     """
     store, notes = open_store(wind), Notes()
     times, step = store.time.values, store.attrs["step_seconds"] / 3600
     leap_days = bool(store.attrs["leap_days"]) and not settings["drop_leap_day"]
     rows = np.flatnonzero(leap_days | ~is_leap_day(times))
-    span, split = divide(times[rows], periods, leads)
+    span, split = divide(times[rows], periods, leads, fold)
     rows = rows[cut(span)]
     issued = Schedule.of(schedule)
     scheduled = _scheduled(issued, store, times[rows], split, leads) if issued else {}
@@ -129,6 +131,7 @@ def run(
 
     of_power = store.attrs.get("target") == "power"
     target, results, capacities = store["power" if of_power else "wind_speed"], [], []
+    square_root = of_power or settings.get("transform") != "none"
     plan, usual = read_plan(store, fitted, reading, notes) if reading else (None, np.empty(0))
     for sites in progress(blocks(range(store.sizes["site"]), block_size(len(rows))), "trend"):
         speed = read_sites(target, fitted, np.array(sites))
@@ -138,9 +141,8 @@ def run(
         capacity = _capacity(store, sites, speed, usual[cut(sites)] if plan else None)
         present = np.isfinite(speed)
         mean = speed.sum(axis=0, where=present, dtype=float) / np.maximum(present.sum(axis=0), 1)
-        results.append(
-            (*regress(design, speed, capacity), mean, _enough(speed, split), present.mean(axis=0))
-        )
+        fit = regress(design, speed, capacity, square_root)
+        results.append((*fit, mean, _enough(speed, split), present.mean(axis=0)))
         capacities.append(capacity)
     coefficients, scale, mean, usable, seen = map(np.concatenate, zip(*results, strict=True))
     usable &= scale > 1e-4
@@ -162,7 +164,8 @@ def run(
         )
     if capacity is not None and len(capacity) <= MOST_SITES:
         tell_unplanned(store, rows, plan, capacity, notes)
-    dataset = Trend(harmonic_periods, coefficients, scale, leap_days, capacity).to_dataset()
+    found = Trend(harmonic_periods, coefficients, scale, leap_days, capacity, square_root)
+    dataset = found.to_dataset()
     dataset["mean_speed"] = (
         "site",
         mean,
@@ -175,7 +178,7 @@ def run(
         dataset["held_out_mean"] = "held_out", mean[held], {"units": target.units}
     if plan:
         dataset = dataset.assign(plan.of_farms(np.flatnonzero(usable)).to_dataset())
-    if archive:
+    if archive and square_root and not fold:  # the archive's own trend has seen a fold's future
         dataset = reconcile(dataset, store, archive, made or [], notes)
     dataset.attrs |= split.to_attributes() | label(store.attrs) | scheduled
     dataset.attrs |= {name: store.attrs[name] for name in ("step_seconds", "height")}

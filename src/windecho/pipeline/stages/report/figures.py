@@ -14,7 +14,9 @@ from windecho.models.power.fleet import Fleet
 from windecho.report.figures import data, results
 from windecho.report.figures.field import field
 from windecho.report.figures.style import save
+from windecho.report.figures.sweep import sweep
 from windecho.report.quantity import during
+from windecho.report.tables.variants import read_sweep
 
 
 def _tested(frame: Frame) -> str:
@@ -48,6 +50,10 @@ def _curves(trend: str, farms: str) -> Figure:
     return results.power_curves(list({curve.name: curve for curve in curves}.values()))
 
 
+def _sweep(trend: str, table: str, keys: list[str], lead: int) -> Figure:
+    return sweep(read_sweep(table, keys), keys, lead)
+
+
 def _search(method: str, trend: str, trials: str) -> Figure:
     return results.search(read_csv(trials), method)
 
@@ -62,6 +68,7 @@ DRAW: dict[str, Callable[..., Figure]] = {
     "figure_s2": partial(_of_record, data.spectrum),
     "figure_s3": partial(_of_record, data.residual_checks),
     "figure_s4": _curves,
+    "sweep": _sweep,
     "further_methods": partial(_energy, results.further_methods),
     **{f"search_{method}": partial(_search, method) for method in REGISTRY},
 }

@@ -22,6 +22,7 @@ from windecho.report.day_ahead import DayAhead, over_all_leads
 from windecho.report.page import Picture, render, scope
 from windecho.report.quantity import Quantity, usual_leads
 from windecho.report.sections import Section
+from windecho.report.tables import variants
 
 # The sections that show the files of tables/ and figures/, and the names of those.
 LAYOUT = {"The paper": sections.PAPER}
@@ -62,6 +63,8 @@ def _accuracy(
     if len(results.get("inputs", [])):
         charts.append(accuracy.inputs(results["inputs"], step))
     folded = [tables.skill(scores, covered)]
+    if "seasons" in results and results["seasons"].season.nunique() > 1:
+        folded.append(variants.seasons(results["seasons"], step))
     if "holdout" in results:
         folded.append(tables.holdout(results["holdout"], step))
     if len(results.get("between_knots", [])):
@@ -93,6 +96,19 @@ def _power(
             "No farms were given, so these are made up, at windy sites. Set power.farms for yours."
         )
     return Section(text, charts, folded=folded)
+
+
+def _variants(paths: dict[str, str], keys: list[str], figure: Picture | None) -> dict[str, Section]:
+    """The sections of the sweep over `keys` and of the folds, if `paths` has their tables."""
+    found = {}
+    if figure and "sweep" in paths:
+        text = f"The study was repeated for each combination of {', '.join(keys)}."
+        table = variants.sweep(variants.read_sweep(paths["sweep"], keys), keys)
+        found["The sweep"] = Section(f"{text} {variants.SEEN_TEST}", shown=[figure], folded=[table])
+    if "folds" in paths:
+        text = "The study was repeated at earlier origins, each with a shorter training period."
+        found["Folds"] = Section(text, shown=[variants.folds(read_csv(paths["folds"], ("fold",)))])
+    return found
 
 
 def _scope(frame: Frame) -> str:
@@ -180,6 +196,7 @@ def run(
     parts = {
         "Accuracy": _accuracy(frame, results, by_site, weeks, method),
         "Power" if energy else "The total": _power(frame, results, method, lead, ahead),
+        **_variants(more_tables, list(settings["sweep"]), items.get("sweep")),
         "The paper": sections.paper(
             items, kriged, bool(chosen), any(c["searched"] for c in chosen[:1])
         ),

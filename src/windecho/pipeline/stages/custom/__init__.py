@@ -1,0 +1,1 @@
+"""The jobs of the config's `custom_methods`."""
