@@ -59,7 +59,8 @@ test-slurm: $(READY)
 	tests/slurm/with_cluster.sh $(BIN)/pytest -m slurm tests/slurm
 
 test-tutorial: $(READY)
-	$(BIN)/pytest -m tutorial tests/test_tutorial.py
+	$(BIN)/pip install --quiet -r envs/requirements-bench.txt
+	$(BIN)/pytest -m tutorial --numprocesses 2 tests/test_tutorial.py tests/test_experiments.py
 
 test-wheel: $(READY)
 	$(BIN)/pytest -m wheel tests/cli/test_installed.py

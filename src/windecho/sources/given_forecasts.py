@@ -68,7 +68,7 @@ def _as_csv(source: Source) -> str:
         raise InputError(source.path, f"it cannot be read ({error})", "Write it again") from None
     for name in frame.select_dtypes("m8"):
         frame[f"{name} (s)"] = frame.pop(name).dt.total_seconds()
-    for name in frame.select_dtypes(object):
+    for name in frame.columns[frame.dtypes.eq(object)]:
         frame[name] = frame[name].map(lambda cell: cell.decode() if type(cell) is bytes else cell)
     return frame.to_csv(index=any(frame.index.names))
 
