@@ -5,6 +5,7 @@ import inspect
 import re
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 from windecho.core.locations import ROOT
@@ -46,7 +47,7 @@ def test_the_examples_run(module, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_papers_chain_runs_on_arrays_and_its_intervals_hold():
+def test_the_papers_chain_runs_on_arrays_and_its_intervals_hold(capsys):
     code = re.search(r"(?s)```python\n(.*?)```", PAGE)[1]
     exec(code, found := {})
     speed, valid = found["speed"], found["valid"]
@@ -56,4 +57,5 @@ def test_the_papers_chain_runs_on_arrays_and_its_intervals_hold():
     assert inside.mean() == pytest.approx(0.8, abs=0.05)
     persistence = speed[valid.start - 2 : valid.stop - 2]
     assert abs(found["median"] - speed[valid]).mean() < abs(persistence - speed[valid]).mean()
-    assert 0 < found["kilowatts"].mean() < found["curve"].kilowatts.max()
+    kilowatts = np.array(re.search(r"\[(.*)]", capsys.readouterr().out)[1].split(), float)
+    assert 0 < kilowatts.mean() < found["curve"].kilowatts.max()

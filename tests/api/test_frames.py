@@ -51,7 +51,7 @@ def model(notebook):
     with pytest.MonkeyPatch.context() as patch:
         for name, module in notebook[1].items():
             patch.setitem(sys.modules, name, module)
-        return windecho.fit(FRAME, "site-net", sites=SITES, leads=6, **SMALL)
+        return windecho.fit(FRAME, "site-net", sites=SITES, leads=6, cores=1, **SMALL)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def farms(terminal):
             POWER,
             "nwp-net",
             sites=capacities,
-            input={"target": "power"},
+            input={"target": "power", "stamp": "instant"},
             weather_model={"files": RUNS, "delay_hours": 2},
             nwp_net={"members": 1, "width": 8},
             **SMALL,
@@ -121,6 +121,28 @@ def test_scores_are_those_of_the_forecasts_and_survive_saving(model, tmp_path):
     loaded = windecho.load(tmp_path / "model.nc")
     assert loaded.scores.equals(model.scores) and loaded.notes == model.notes
     assert repr(loaded) == repr(model)
+
+
+def test_the_backtest_is_a_frame_whose_errors_are_the_scores(model, farms, tmp_path):
+    rows = model.backtest.merge(FRAME, on=["site", "time"])
+    assert rows.time.dt.tz == FRAME.time.dt.tz and np.allclose(rows.observed, rows.wind_speed)
+    assert (rows.time - rows.issued == pd.to_timedelta(rows.lead, "h")).all()
+    rmse = np.sqrt(np.square(rows.forecast - rows.wind_speed).groupby(rows.lead).mean())
+    np.testing.assert_allclose(rmse, model.scores.query("method == 'site-net'").rmse_m_s, 1e-5)
+    assert len(farms.backtest.merge(POWER, on=["unique_id", "ds"])) == len(farms.backtest) > 0
+    model.save(tmp_path / "model.nc")
+    with pytest.raises(InputError, match=r"output\.forecasts"):
+        windecho.load(tmp_path / "model.nc").backtest  # noqa: B018
+
+
+def test_a_wrong_keyword_gets_the_nearest_right_one(model):
+    for typed, meant in (("h", "leads"), ("target", "input.target"), ("n_jobs", "cores")):
+        with pytest.raises(InputError, match=f"Did you mean {meant}"):
+            windecho.fit(FRAME, **{typed: 1})
+    with pytest.raises(InputError, match="cores cannot be 0"):
+        windecho.fit(FRAME, cores=0)
+    with pytest.raises(TypeError, match="Did you mean scenarios"):
+        model.predict(FRAME, scenario=3)
 
 
 def test_a_study_s_model_has_the_scores_beside_it_only_while_they_are_current(model, tmp_path):

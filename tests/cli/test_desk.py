@@ -240,9 +240,14 @@ def test_the_page_of_a_late_feed_with_a_silent_farm_shows_only_what_is_true(issu
             "#warnings"
         )
         page.select_option("#place", label="s02")
-        (times, _), (past, _) = trace(page, "#series", "Mean"), trace(page, "#series", "Observed")
+        (times, _), (past, _) = (
+            trace(page, "#series", "Forecast"),
+            trace(page, "#series", "Observed"),
+        )
         assert (times[0], len(times), past[-1]) == ("2020-04-02 00:00", 24, "2020-04-01 08:00")
-        assert trace(page, "#total", "Median")[0] == times
+        assert trace(page, "#total", "Forecast")[0] == times
+        assert "is the mean" in page.inner_text("#series")
+        assert "is the median" in page.inner_text("#total")
         assert re.search("2 Apr 2020 .* Europe/Berlin: .* MW", page.inner_text("#summary"))
         page.focus("#series-table summary")
         page.keyboard.press("Enter")

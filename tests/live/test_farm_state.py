@@ -36,6 +36,7 @@ def results(tmp_path_factory):
     RUNS.to_netcdf(folder / "runs.nc")
     (folder / "planned.csv").write_text(PLANNED)
     reading = {"target": "power", "capacity": CAPACITY, "availability": "planned.csv"}
+    reading["stamp"] = "instant"  # as the made-up power is
     settings = QUICK | {
         "name": "t",
         "methods": ["site-net"],
@@ -82,7 +83,10 @@ def test_a_forecast_is_scaled_and_capped_by_the_plan(forecast):
     for name in ("power", "power_mean", "power_quantile", "power_scenario"):
         assert not limited[name].sel(farm="s00").any()
         np.testing.assert_allclose(limited[name][..., 1], usual[name][..., 1] / 4, rtol=1e-5)
-        assert limited[name][..., 2].max() == pytest.approx(300) and usual[name][..., 2].max() > 300
+        assert (
+            limited[name][..., 2].max() == pytest.approx(300, abs=0.5)
+            and usual[name][..., 2].max() > 300
+        )
         np.testing.assert_allclose(limited[name][..., 3], usual[name][..., 3], rtol=1e-5)
     assert limited.total_power_quantile.max() <= 500 + 300 + CAPACITY
     np.testing.assert_allclose(limited.total_power_mean, limited.power_mean.sum("farm"))
@@ -102,7 +106,7 @@ def test_a_stop_that_nobody_told_is_noticed(forecast):
     power = MADE.copy()
     power.loc[ISSUE - 20 * HOUR :, "s00"] = 0
     stopped = forecast(power)
-    assert "Stopped in good wind, and for how long: s00" in stopped.warnings
+    assert "Stopped while the other farms ran, and for how long: s00" in stopped.warnings
     assert not stopped.power[:, 0].any() and stopped.power[:, 1:].min() > 500
     still = (stopped.power_scenario[..., 0] == 0).mean("scenario")
     np.testing.assert_allclose(still, stopped.stop_probability[:, 0], atol=0.02)

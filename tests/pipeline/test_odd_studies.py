@@ -13,7 +13,7 @@ def test_three_sites_every_three_hours_across_the_date_line(tmp_path):
     snakemake(tmp_path, settings)
     page = (tmp_path / "results" / "t" / "report.html").read_text()
     assert "6 h ahead" in page and "cannot resolve the harmonics of 8766 h, 4383 h" in page
-    assert "Mixture component 0 was left out (failed: 3 sites" in page
+    assert "was left out" not in page and "failed: 3 sites" in table(tmp_path, "mixture").status[0]
     scores = table(tmp_path, "scores")
     assert set(scores.lead_hours) == {3, 6} and np.isfinite(scores.mse).all()
     with_kriging = settings | {"methods": ["var"], "knots": {"spacing": 4}}
@@ -34,7 +34,7 @@ def test_frk_does_not_overshoot_on_wind_that_is_rough_in_time(tmp_path):
     assert (mse["frk"] < mse["persistence"]).all()
 
 
-def test_a_large_grid_with_a_weather_model_has_nwp_nets_mean_and_no_learnt_quantiles():
+def test_a_large_grid_with_a_weather_model_has_nwp_net_and_learnt_quantiles():
     wind = stations(260, 760)
     noise = np.random.default_rng(0).lognormal(0, 0.05, wind.wind_speed.shape)
     runs = wind.assign(wind_speed=wind.wind_speed.copy(data=wind.wind_speed.values * noise))
@@ -46,7 +46,7 @@ def test_a_large_grid_with_a_weather_model_has_nwp_nets_mean_and_no_learnt_quant
     model = windecho.fit(
         feed, methods=["site-net", "blend"], weather_model={"files": runs}, **small
     )
-    assert "nwp-net" in model.dataset.part and "quantile_share" not in model.dataset
+    assert "nwp-net" in model.dataset.part and "quantile_share" in model.dataset
     forecast = model.forecast(feed, weather_model=runs)
     truth = wind.wind_speed.sel(time=forecast.time)
     assert abs(forecast.wind_speed - truth).mean() < 0.5 * abs(feed.wind_speed[-1] - truth).mean()

@@ -94,7 +94,7 @@ def regional_means(speed: xr.DataArray) -> tuple[Array, Array]:
 
 
 def _climate(runs: xr.Dataset, until: np.datetime64) -> dict[str, float]:
-    """The extremes of `regional_means` in m/s, up to the time `until`."""
+    """The extremes of `regional_means` in m/s up to the time `until`, and the days that is."""
     seconds = (until - runs.run.values[0]) / np.timedelta64(1, "s")
     speed = runs.speed.isel(run=runs.run.values <= until, step=runs.step.values <= seconds)
     by_step, by_day = regional_means(speed) if speed.size else (np.empty(0), np.empty(0))
@@ -102,6 +102,7 @@ def _climate(runs: xr.Dataset, until: np.datetime64) -> dict[str, float]:
         "windiest_step": float(np.fmax.reduce(by_step, None, initial=np.nan)),
         "windiest_day": float(np.fmax.reduce(by_day, None, initial=np.nan)),
         "calmest_day": float(np.fmin.reduce(by_day, None, initial=np.nan)),
+        "days": float((seconds - runs.step.values[0]) / DAY),
     }
 
 

@@ -181,7 +181,7 @@ class Model:
             A row for each site and time: the site and the time, under the frame's names for them
             and in its time zone; `lead` [steps]; `forecast`, in m/s, kW or the `unit` asked for;
             a column such as `q0.1` for each quantile; `s1`, `s2`, ... for any scenarios; and
-            `issued`. Its `attrs` hold the `unit`, the `warnings` and the `model`'s name.
+            `issued`. Its `attrs` hold the `unit` and the `warnings`.
 
         Raises
         ------

@@ -219,7 +219,9 @@ def set_aside_implausible(
         )
         excess = np.fmax(peak / climate["windiest_step"], windiest / climate["windiest_day"])
         too_calm = (calmest < climate["calmest_day"] / 2) | (peak < 0.05)
-        wrong = (excess > MARGIN) | too_calm
+        # A record shorter than a year may have missed the windy season.
+        shortness = np.sqrt(365 / np.clip(climate.get("days", 365), 30, 365))
+        wrong = (excess > 1 + (MARGIN - 1) * shortness) | too_calm
         for variable in single.data_vars.values():
             if "run" in variable.dims:  # the first model's dataset holds the others' too
                 variable.values[wrong] = np.nan

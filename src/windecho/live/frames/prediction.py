@@ -73,7 +73,6 @@ def as_frame(forecast: xr.Dataset, terms: LongFrame) -> pd.DataFrame:
                 columns[heading.format(label)] = each.astype(float).ravel()
     frame = pd.DataFrame(columns | {"issued": in_zone(issued, terms.zone)})
     frame.attrs = {"unit": unit_of(target), "warnings": forecast.attrs["warnings"].splitlines()}
-    frame.attrs["model"] = forecast.attrs["model"]
     return frame
 
 

@@ -32,10 +32,11 @@ function fan(place, { levels, zone = "UTC" }, past, observed, ahead, lines) {
     name, x, y, legendrank, hovertemplate, text: said(y), line: { color, width }, marker: { size: 5 },
     mode: x.length < 30 ? "lines+markers" : "lines",
   });
-  const data = [...bands, line(place.line ?? "Forecast", ahead, lines[0], ACCENT, 2, 2)];
+  const data = [...bands, line("Forecast", ahead, lines[0], ACCENT, 2, 2)];
   if (observed.length) data.push(line("Observed", past, observed, INK, 1.3, 1));
   return { data, layout: {
     hovermode: "x unified", showlegend: true,
+    legend: { title: { text: (place.line ?? "Forecast") === "Forecast" ? "" : `The forecast is the ${place.line.toLowerCase()}. ` } },
     xaxis: { type: "date", fixedrange: false, showgrid: false, hoverformat: `%a %-d %b %Y, %H:%M ${zone}`,
              tickformatstops: [{ dtickrange: [null, 43200000], value: "%H:%M<br>%-d %b" }, { dtickrange: [43200001, null], value: "%-d %b" }] },
     yaxis: { title: { text: `${place.noun} (${place.unit})` }, rangemode: "tozero" },
