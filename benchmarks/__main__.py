@@ -31,6 +31,7 @@ CASES = (
     "operating_new",
     "operating_replay",
     "operating_prices",
+    "operating_operator",
 )
 COLUMNS = ["case", "seconds", "peak_mb", "peer", "peer_seconds", "floor_seconds"]
 

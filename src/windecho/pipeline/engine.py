@@ -8,6 +8,7 @@ import inspect
 import math
 import os
 import sys
+import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from windecho.core.disk.origins import Origins, Recipe
 from windecho.core.errors import InputError, log
@@ -50,6 +52,7 @@ PRIVATE = {
         *("has_metadata", "has_outdated_metadata", "params_changed", "input_changed"),
         *("code_changed", "rule"),
     ),
+    "scheduling.job_scheduler:JobScheduler": ("_schedule_reevalutation",),
     "persistence": ("ParamsChange",),
     "io": ("IOFile",),
     "script": ("script",),
@@ -236,6 +239,7 @@ def track(study: Tracked) -> None:
         _decide_by_origins()
         _follow_jobs()
         _keep_outputs()
+        _keep_one_timer()
     except (AttributeError, ImportError):
         raise unknown_snakemake() from None
     _studies.append(study)
@@ -392,6 +396,25 @@ def _keep_outputs() -> None:
         await cleanup(job, [*skip_outputs, *kept(job)])
 
     Job.remove_existing_output, Job.cleanup = remove_others, clean_others
+
+
+@cache
+def _keep_one_timer() -> None:
+    """Let the scheduler have one timer at a time, by which it looks again at the waiting jobs.
+
+    It starts one whenever it wakes, so each finished job would add a look every second for good.
+    In a sweep, those take a fifth of a core.
+    """
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    start, due = JobScheduler._schedule_reevalutation, WeakKeyDictionary[Any, float]()
+
+    def unless_started(scheduler: Any, delay: int) -> None:
+        if (now := time.monotonic()) >= due.get(scheduler, 0):
+            due[scheduler] = now + 0.9 * delay  # surely before it rings
+            start(scheduler, delay)
+
+    JobScheduler._schedule_reevalutation = unless_started
 
 
 # How a job starts

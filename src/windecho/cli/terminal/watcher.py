@@ -187,6 +187,9 @@ class Watcher(logging.Handler):
                 self._say(remark, "yellow")
             self._say("")
         named = {"Report": folder / "report.html", "Model": folder / "model.nc"}
+        named |= {
+            name.capitalize(): folder / "tables" / f"{name}.csv" for name in ("sweep", "folds")
+        }
         paths = {name: path for name, path in named.items() if path in current}
         for name, path in (paths or {"Results": folder}).items():
             self._say(f"{name}: {self._shown(path)}", "bold")
