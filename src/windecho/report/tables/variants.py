@@ -57,7 +57,7 @@ def sweep(scores: pd.DataFrame, keys: list[str]) -> Table:
         cells.append([TITLES[method], *values])
         for period in ("validation", "rmse"):
             for errors in (group[period][group.lead_hours == hours] for hours in leads):
-                spread = f" ({_number(errors.std(), typical)})"
+                spread = f" ({errors.std():.{4 if typical < 10 else 1}f})"
                 has_spread = period == "rmse" and len(errors) > 1
                 cells[-1].append(_number(errors.mean(), typical) + spread * has_spread)
     periods = [f"{name} {ahead(hours)}" for name in ("Val.", "Test") for hours in leads]
