@@ -152,5 +152,5 @@ def test_a_study_of_measured_power_speaks_of_power(browser, tmp_path):
     (tmp_path / "next.html").write_text(forecast_page.render(forecast), encoding="utf-8")
     with opened(browser, tmp_path / "next.html") as page:
         np.testing.assert_allclose(
-            drawn(page, "Forecast", "#total")[1:], forecast.total_power, atol=5.1
+            drawn(page, "Forecast", "#total"), forecast.total_power, atol=5.1
         )
