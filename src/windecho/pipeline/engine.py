@@ -30,7 +30,6 @@ PRIVATE = {
         *("execute", "dag", "scheduler", "persistence", "logger_manager", "nodes", "get_rule"),
         *("is_main_process", "remote_exec", "overwrite_configfiles", "modifier"),
         *("resource_settings", "global_resources", "deployment_settings", "rules"),
-        "dag_settings",
     ),
     "rules:Rule": (
         "is_producer",
@@ -161,9 +160,11 @@ class Run:
         return sorted({os.path.expandvars(str(value)).strip("'\"") for value in given})
 
     def may_run(self, part: str) -> bool:
-        """Whether this process is to run a rule whose name holds `part`."""
-        allowed = self._workflow.dag_settings.allowed_rules
-        return not allowed or any(part in name for name in allowed)
+        """Whether this process may have to run a rule whose name holds `part`.
+
+        A job on a cluster has its rule on the command line, which Snakemake applies only later.
+        """
+        return self.is_main or "--allowed-rules" not in sys.argv or part in " ".join(sys.argv)
 
     def rules_in(self, folder: str) -> Rules:
         """The rules of the study in `folder`: those that write their logs there."""

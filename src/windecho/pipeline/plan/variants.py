@@ -29,7 +29,7 @@ class Variants:
         self.plans: dict[str, Plan] = {
             prefix: self._plan(changes)
             for prefix, changes in every.items()
-            if main.run.is_main or main.run.may_run(prefix)
+            if main.run.may_run(prefix)
         }
         self._studies: list[tuple[Any, sharing.Recipes]] = []
 
