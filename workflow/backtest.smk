@@ -5,7 +5,8 @@ from windecho.core import digests
 from windecho.methods.estimates import SECTIONS
 from windecho.pipeline.forks.client import forking
 
-plan = globals().get("plan") or config["variant"]
+# A variant's plan must not stay in the config, which Snakemake pickles for a job's script.
+plan = globals().get("plan") or config.pop("variant")
 settings = plan.settings
 if plan.run.is_main:
     # Every rule's `script:` calls this name.

@@ -1,8 +1,10 @@
 """Sweeps, folds and `windecho compare`, against studies that were run by themselves."""
 
 import json
+import os
 import re
 import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,9 @@ import pytest
 import xarray as xr
 import yaml
 
-from tests.support import planned, snakemake, stations, study, table
+from tests.support import planned, run, snakemake, stations, study, table
 from windecho.cli import main
+from windecho.core.locations import ROOT
 from windecho.evaluation.significance import diebold_mariano
 from windecho.evaluation.study import Study
 
@@ -149,6 +152,19 @@ def test_compare_says_when_the_data_or_the_periods_differ(swept, tmp_path, capsy
     )
     assert main(["compare", str(ours), str(theirs)]) == 1
     assert "out of date" in capsys.readouterr().err
+
+
+def test_a_variants_job_runs_without_the_fork_server_and_in_a_module_with_a_prefix(tmp_path):
+    changes = {"methods": ["persistence"], "knots": {"spacing": 0}, "sweep": {"leads": [1]}}
+    settings = study(tmp_path, stations(3, 600), **changes)
+    (tmp_path / "Snakefile").write_text(
+        f"module wind:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: {settings!r}\n"
+        "    prefix: 'inner'\nuse rule * from wind as wind_*\n"
+    )
+    words = [sys.executable, "-m", "snakemake", "--cores", "2", "--", "wind_sweep"]
+    run(words, cwd=tmp_path, env=os.environ | {"WINDECHO_NO_FORK": "1"})
+    assert set(table(tmp_path / "inner", "sweep").lead) == {1}
+    assert len(list(tmp_path.rglob("wind.nc"))) == 1
 
 
 def test_a_wrong_value_is_refused_before_any_job(tmp_path):
