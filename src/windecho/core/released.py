@@ -60,6 +60,8 @@ def _taking_old_arguments(function: Any, words: Words) -> Any:
 
 def _restore_class(cls: Any, words: Words) -> None:
     """Give `cls` its old attributes, and let a subclass override one by its old name."""
+    constructor = getattr(vars(cls).get("__init__"), "__code__", None)
+    of_instances = constructor.co_names if constructor else ()
     for name, member in list(vars(cls).items()):
         if isinstance(member, FunctionType | classmethod) and (
             name[0] != "_" or name == "__init__"
@@ -67,8 +69,9 @@ def _restore_class(cls: Any, words: Words) -> None:
             setattr(cls, name, _taking_old_arguments(member, words))
     fields = vars(cls).get("__annotations__", {})
     renamed = {o: n for o, n in words.items() if n in {*vars(cls), *fields} and not hasattr(cls, o)}
-    for old, new in renamed.items():
-        setattr(cls, old, _Renamed(new))
+    for old, new in words.items():
+        if old in renamed or (new in of_instances and not hasattr(cls, old)):
+            setattr(cls, old, _Renamed(new))
 
     def adopt(subclass: type) -> None:
         for old in renamed.keys() & vars(subclass).keys():
