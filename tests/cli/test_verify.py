@@ -125,6 +125,7 @@ def test_the_verdict_names_the_farm_that_drifted(tmp_path, capsys, carried, grow
     )
 
 
+@pytest.mark.slow
 def test_a_drift_that_the_intervals_followed_shows_against_the_first_weeks(tmp_path):
     truth = farms(64)
     days = pd.date_range("2021-03-01 09:00", periods=62)
@@ -194,6 +195,7 @@ def test_forecasts_and_models_of_earlier_releases(folder, name, model, tmp_path)
             assert "no skill over persistence" in told(table) and "total" not in set(table.scope)
 
 
+@pytest.mark.slow
 def test_a_scada_export_is_read_by_the_settings_and_a_wrong_zone_is_noticed(bids, tmp_path):
     forecasts = [forecast(TRUTH, time, (1,), 0.1) for time in TRUTH.time.values[100:160]]
     paths, rows = joined(tmp_path, forecasts), TRUTH.power[90:170].to_dataframe().reset_index()

@@ -18,6 +18,7 @@ def hours_of(wind):
 
 
 @given(st.sets(st.integers(1, 29), max_size=6), st.randoms())
+@pytest.mark.slow
 def test_any_split_into_files_in_any_order_gives_the_same_store(tmp_path_factory, cuts, random):
     folder = tmp_path_factory.mktemp("split")
     whole = ingest(folder, [write_wrf(folder / "whole", range(30))])
@@ -121,6 +122,7 @@ def test_a_region_is_a_box_a_polygon_or_the_land(tmp_path):
         ingest(tmp_path, files, {"box": box | {"west": 20, "east": 21}})
 
 
+@pytest.mark.slow
 def test_synthetic_years_join_up_and_say_what_they_are(tmp_path):
     for year in (0, 1):
         synthetic.write_year(tmp_path, 30, True, year, 0)

@@ -116,12 +116,14 @@ def mended(folder, content, cause, line=None, **options):
 
 
 @pytest.mark.parametrize(("cause", "content", "options", "line"), CASES, ids=[c[0] for c in CASES])
+@pytest.mark.slow
 def test_the_printed_lines_give_the_right_wind(tmp_path, cause, content, options, line):
     wind = mended(tmp_path, content, cause, line, sites=MAST, **options)
     np.testing.assert_array_equal(wind.time, TIMES)
     np.testing.assert_allclose(wind.wind_speed, SPEED[:, None], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_rows_of_odd_stamps_are_no_header_and_each_refusal_leads_on(tmp_path):
     text = csv(stamped("%H:%M %d/%m/%Y").assign(site="mast"), header=False)
     with pytest.raises(InputError, match="rows start in line 1") as refused:
