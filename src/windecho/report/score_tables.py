@@ -109,9 +109,8 @@ def between_knots_table(sums: dict[str, xr.Dataset], unit: str) -> pd.DataFrame:
     for method, dataset in sums.items():
         for lead in dataset.lead.values:
             case = dataset.isel(site=~dataset.is_knot.values).sel(lead=lead)
-            if count := int(case["count"].sum()):
-                errors = {"mse": float(case.squared_error.sum()) / count, **_errors(case, unit)}
-                rows.append({"method": method, "lead": lead, **errors, "count": count})
+            if scores := _point_scores(case, "", unit):
+                rows.append({"method": method, "lead": lead, **scores})
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["method", "lead", "mse", "count"])
 
 

@@ -28,6 +28,19 @@ class Recipe:
     outputs: list[str]
     benchmark: str | None = None
 
+    def param_digests(self, folder: str | Path) -> dict[str, str]:
+        """A digest of each param, in which paths count from the study's `folder`.
+
+        A param that is a dataclass, such as the memory limit, changes no result, and is left out.
+        """
+        inside = json.dumps(f"{folder}/")[:-1]
+
+        def digest(value: Any) -> str:
+            text = json.dumps(value, default=repr).replace(inside, '"')
+            return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+        return {n: digest(value) for n, value in self.params.items() if not is_dataclass(value)}
+
 
 def _members(path: str) -> list[Path]:
     """The file `path`, or the files in that folder; none if it is not there."""
@@ -74,15 +87,9 @@ class Origins:
             seen[name] = [0, 0, ""]
         return seen[name][2] if name in seen else None
 
-    def _param(self, value: Any) -> str:
-        inside = json.dumps(f"{self.folder}/")[:-1]
-        text = json.dumps(value, default=repr).replace(inside, '"')
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
-
     def _origin(self, job: Recipe) -> dict[str, Any]:
-        """A param that is a dataclass, such as the memory limit, changes no result."""
         return {
-            "params": {n: self._param(v) for n, v in job.params.items() if not is_dataclass(v)},
+            "params": job.param_digests(self.folder),
             "inputs": [[self._name(path), self.checksum(path)] for path in job.inputs],
         }
 

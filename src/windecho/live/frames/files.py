@@ -193,13 +193,14 @@ def _check_keywords(given: Collection[str], known: list[str]) -> None:
 
 def taking_frames(forecast: Forecasting) -> Forecasting:
     """Let `Model.forecast`, which reads files and datasets, take frames in their place."""
+    keywords = list(inspect.signature(forecast).parameters)[1:]
 
     @wraps(forecast)
     def with_frames(
         self: Any, observations: Any = None, reading: Any = None, **options: Any
     ) -> Any:
         model, frames = self._stored, Frames()
-        _check_keywords(options, list(inspect.signature(forecast).parameters)[1:])
+        _check_keywords(options, keywords)
         check_kind(observations, "observations")
         if has_frames(observations):
             settings, sites = feed_options(model, reading), model.names.tolist()

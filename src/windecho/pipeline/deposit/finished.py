@@ -21,7 +21,7 @@ class Finished:
     """The study in `folder`. Raises InputError unless its scores are those of its last config."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, shared = folder, dict[str, str]()
+        shared: dict[str, str] = {}
         if (folder / SHARED).is_file():
             main, tables = folder.resolve().parents[1], ["sweep", "folds"]
             self.config = read_yaml(folder / CONFIG)

@@ -4,11 +4,9 @@ Two jobs are the same if they have the same params and outputs, and their inputs
 are the same. That follows from the rules alone: no list says which key touches which file.
 """
 
-import json
 import os
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import is_dataclass
 from typing import Any
 
 from windecho.core import digests
@@ -31,11 +29,6 @@ class _Jobs:
         self.digests: dict[str, str] = {}
         self._outputs: dict[str, list[str]] = {}
 
-    def _as_text(self, params: dict[str, Any]) -> str:
-        """As for `Origins`, a dataclass is a param that changes no result."""
-        text = json.dumps({n: v for n, v in params.items() if not is_dataclass(v)}, default=repr)
-        return text.replace(json.dumps(self.start)[:-1], '"')
-
     def digest(self, name: str) -> str:
         """A digest of all that the file `name` follows from."""
         if name not in self.digests:
@@ -44,7 +37,7 @@ class _Jobs:
             if job := self._recipes(self.start + name):
                 self._outputs[name] = job.outputs
                 found = [[path.removeprefix(self.start) for path in job.outputs]]
-                found += [self._as_text(job.params)]
+                found += [job.param_digests(self.start.removesuffix("/"))]
                 found += [self.digest(path.removeprefix(self.start)) for path in job.inputs]
             self.digests[name] = digests.of_value(found)
         return self.digests[name]
